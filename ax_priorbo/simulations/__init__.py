@@ -1,0 +1,1 @@
+"""Simulation tables: reading them, checking them and training their neural emulators."""

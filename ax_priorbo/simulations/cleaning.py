@@ -1,0 +1,48 @@
+"""Bring a table into one form: stripped names, no blank rows, columns of numbers or of text."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+# What programs write for a number they could not compute. In a text column these are categories.
+_NO_NUMBER = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+
+
+def clean(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Return a clean copy, in which each column holds floats or strings."""
+    if any(level is not None for level in table.index.names):
+        unique_levels = [n for n in table.index.names if n is not None and n not in table.columns]
+        table = table.reset_index(unique_levels) if unique_levels else table
+    columns: dict[str, pd.Series] = {}
+    for label, column in table.reset_index(drop=True).items():
+        if not (title := str(label).strip()):
+            continue
+        if title in columns:
+            raise ValueError(
+                f"Simulation {name!r} has two columns named {title!r}. Rename or remove one."
+            )
+        columns[title] = _numbers_or_text(column)
+    return pd.DataFrame(columns).dropna(how="all").reset_index(drop=True)
+
+
+def as_number(cell: object) -> float | None:
+    """Return the cell's number, NaN if it marks a missing one, or None if it is other text."""
+    text = str(cell).replace("\N{MINUS SIGN}", "-")
+    if text.casefold() in _NO_NUMBER:
+        return math.nan
+    try:
+        # Python would read the label "1_2" as twelve.
+        return None if "_" in text else float(text)
+    except ValueError:
+        return None
+
+
+def _numbers_or_text(column: pd.Series) -> pd.Series:
+    if column.dtype.kind in "iuf":
+        return pd.Series(column.to_numpy(dtype=np.float64, na_value=np.nan))
+    text = [str(cell).strip() for cell in column.astype(object).where(column.notna(), "")]
+    numbers = [as_number(cell) for cell in text]
+    if None in numbers:
+        return pd.Series([cell or None for cell in text], dtype="string")
+    return pd.Series(numbers, dtype=np.float64)
