@@ -1,0 +1,79 @@
+"""Expected improvement under each member of a committee, which the criteria then combine."""
+
+from abc import abstractmethod
+
+import torch
+from botorch.acquisition import AcquisitionFunction
+from botorch.acquisition.analytic import _log_ei_helper
+from botorch.models.model import Model
+from botorch.utils.transforms import t_batch_mode_transform
+from torch import Tensor
+
+from ax_priorbo.models.committee import Committee
+
+
+class MemberEI(AcquisitionFunction):
+    """Base of the criteria that combine the members' log expected improvements.
+
+    Pending points are believed: each member is conditioned on its own prediction there, and its
+    `best_f` rises to that prediction. So `optimize_acqf(..., q=3, sequential=True)` gives a batch.
+
+    Args:
+        model: A `Committee`, or a single-output model as a committee of equal members.
+        best_f: The value to improve on; one number, or one for each member.
+        maximize: Whether higher is better.
+        X_pending: `p x d` points whose results are still to come.
+    """
+
+    _log = True
+    model: Committee
+    best_f: Tensor
+    X_pending: Tensor | None  # type: ignore[assignment]
+
+    def __init__(
+        self,
+        model: Model,
+        best_f: float | Tensor,
+        maximize: bool = True,
+        X_pending: Tensor | None = None,
+    ) -> None:
+        super().__init__(model if isinstance(model, Committee) else Committee([model]))
+        best_f = torch.as_tensor(best_f, dtype=torch.double).detach().flatten()
+        if len(best_f) not in (1, members := len(self.model.weights)):
+            raise ValueError(f"Expected 1 or {members} values of best_f, got {len(best_f)}.")
+        self.register_buffer("best_f", best_f)
+        self.maximize = maximize
+        self.set_X_pending(X_pending)
+
+    def set_X_pending(self, X_pending: Tensor | None = None) -> None:
+        """Replace the pending points, `p x d`."""
+        self.X_pending = None if X_pending is None else X_pending.detach().clone()
+        self._believer, self._to_beat = self.model, self._sign * self.best_f.unsqueeze(-1)
+        if self.X_pending is not None and len(self.X_pending):
+            self._believer = self.model.believing(self.X_pending)
+            with torch.no_grad():
+                believed = self._sign * self.model.marginals(self.X_pending)[0]
+            self._to_beat = self._to_beat.maximum(believed.amax(dim=-1, keepdim=True))
+
+    @t_batch_mode_transform(expected_q=1)  # type: ignore[arg-type]
+    def forward(self, X: Tensor) -> Tensor:
+        """Return the criterion's logarithm at `... x 1 x d` points, with shape `...`."""
+        mean, deviation = self._belief(X.reshape(-1, X.shape[-1]))
+        scaled_improvement = (self._sign * mean - self._to_beat.to(mean)) / deviation
+        log_ei = _log_ei_helper(scaled_improvement) + deviation.log()
+        return self._combine(log_ei, self.model.weights.to(mean).log().unsqueeze(-1)).view(
+            X.shape[:-2]
+        )
+
+    @property
+    def _sign(self) -> float:
+        return 1.0 if self.maximize else -1.0
+
+    def _belief(self, X: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the `members x q` means and deviations at `q x d` points."""
+        mean, variance = self._believer.marginals(X)
+        return mean, variance.clamp_min(1e-12).sqrt()
+
+    @abstractmethod
+    def _combine(self, log_ei: Tensor, log_weights: Tensor) -> Tensor:
+        """Reduce `members x q` values, with `members x 1` weights, to `q`."""

@@ -1,0 +1,98 @@
+"""Maximise a criterion over a domain that may mix continuous and discrete dimensions."""
+
+import warnings
+from collections.abc import Callable
+from typing import cast
+
+import torch
+from botorch.acquisition import AcquisitionFunction
+from botorch.exceptions import OptimizationWarning
+from botorch.generation import gen_candidates_scipy
+from torch import Tensor
+
+from ax_priorbo.acquisition.domain import Domain
+
+Criterion = Callable[[Tensor], Tensor]
+"""Maps `n x 1 x d` points to `n` values, as an acquisition function does."""
+
+_MOST_TO_ENUMERATE = 10_000
+_RAW_SAMPLES = 512
+_RESTARTS = 10
+_START_SPACING = 0.1
+_DISCRETE_STEPS = 10
+_SAME_POINT = 1e-9
+
+
+def ranked_candidates(
+    criterion: Criterion, domain: Domain, *, hints: Tensor, taken: Tensor, seed: int
+) -> Tensor:
+    """Return admitted points that are not yet taken, best first; none if the domain is used up.
+
+    A small discrete domain is searched in full. Otherwise the best of the hints and of a Sobol
+    sample are climbed by gradient, with ordered levels relaxed, and then by single discrete moves.
+
+    Args:
+        criterion: What to maximise.
+        domain: Where.
+        hints: `h x d` promising points, which may lie outside the domain.
+        taken: `t x d` points never to return.
+        seed: For the sample.
+    """
+
+    def rank(X: Tensor) -> Tensor:
+        X = X[domain.admits(X) & (domain.distance(X, taken) > _SAME_POINT)]
+        if not len(X):
+            return X
+        with torch.no_grad():
+            values = torch.cat([criterion(chunk.unsqueeze(1)) for chunk in X.split(1024)])
+        return X[values.nan_to_num(-torch.inf).argsort(descending=True, stable=True)]
+
+    if domain.size <= _MOST_TO_ENUMERATE:
+        return rank(domain.grid())
+    raw = rank(torch.cat([domain.snap(hints), domain.sample(_RAW_SAMPLES, seed)]))
+    if not len(raw):
+        return raw
+    starts = _spaced(raw, domain)
+    best = rank(torch.cat([_climb(criterion, domain, starts, hold=domain.categorical), starts]))
+    if domain.levels:
+        x = best[0]
+        for _ in range(_DISCRETE_STEPS):
+            x, previous = rank(torch.cat([x[None], domain.neighbours(x)]))[0], x
+            if torch.equal(x, previous):
+                break
+        best = torch.cat([x[None], best])
+        best = rank(torch.cat([_climb(criterion, domain, best[:3], tuple(domain.levels)), best]))
+    return best
+
+
+def _spaced(ranked: Tensor, domain: Domain) -> Tensor:
+    """Take the best points, passing over those next to one already taken."""
+    starts = ranked[:0]
+    while len(ranked) and len(starts) < _RESTARTS:
+        starts = torch.cat([starts, ranked[:1]])
+        ranked = ranked[domain.distance(ranked, ranked[:1]) > _START_SPACING]
+    return starts
+
+
+def _climb(criterion: Criterion, domain: Domain, starts: Tensor, hold: tuple[int, ...]) -> Tensor:
+    if len(hold) == starts.shape[-1]:
+        return starts
+    options: dict[str, float] = {"maxiter": 50}
+    if domain.inequalities or domain.equalities:
+        options["max_optimization_problem_aggregation_size"] = 1
+    else:
+        options["factr"] = 1e11
+    # A run that stops early still ends on a usable point, and all are ranked afterwards.
+    with warnings.catch_warnings(), torch.enable_grad():
+        warnings.simplefilter("ignore", OptimizationWarning)
+        ends, _ = gen_candidates_scipy(
+            starts.unsqueeze(1),
+            cast(AcquisitionFunction, criterion),  # it is only ever called
+            domain.bounds[0],
+            domain.bounds[1],
+            inequality_constraints=list(domain.inequalities) or None,
+            equality_constraints=list(domain.equalities) or None,
+            fixed_features={i: starts[:, i] for i in hold} or None,
+            options=options,
+        )
+    return domain.snap(ends.detach().squeeze(1))

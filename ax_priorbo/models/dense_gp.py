@@ -1,0 +1,204 @@
+"""An exact GP on dense tensors, for the few observations that a real plant affords."""
+
+import math
+from copy import copy
+from typing import Any, NamedTuple, Self
+
+import gpytorch
+import torch
+from botorch.acquisition.objective import PosteriorTransform
+from botorch.models.model import Model
+from botorch.posteriors import GPyTorchPosterior, Posterior
+from gpytorch.distributions import MultivariateNormal
+from gpytorch.means import Mean
+from linear_operator import LinearOperator, to_linear_operator
+from linear_operator.utils.cholesky import psd_safe_cholesky
+from torch import Tensor
+
+from ax_priorbo.models.hyperparameters import LogNormal
+from ax_priorbo.models.kernel_base import FeatureKernel
+
+NOISE_PRIOR = LogNormal(-4.0, 1.5, low=-7.0, high=1.0)
+_LEAST_NOISE_VARIANCE = 1e-6
+
+
+class _Solution(NamedTuple):
+    inverse_root: Tensor  # L⁻¹, where L Lᵀ is the covariance of the observations
+    coefficients: Tensor  # (L Lᵀ)⁻¹ (y - mean)
+
+
+class DenseGP(Model, gpytorch.Module):
+    """One exact GP or, with a batched kernel, several over the same inputs.
+
+    It gives the posterior that `SingleTaskGP` would with the same modules, but skips the lazy
+    operators, whose overhead dominates at this size. Fit it with `fit_map`.
+
+    Args:
+        train_X: `n x d` inputs on the unit cube.
+        train_Y: `n x 1` standardised observations.
+        train_Yvar: `n x 1` noise variances. Where they are NaN or absent, one level is fitted.
+        mean_module: The prior mean.
+        covar_module: The prior covariance; its batch shape, `()` or `(M,)`, is the model's.
+    """
+
+    log_noise: Tensor
+
+    def __init__(
+        self,
+        train_X: Tensor,
+        train_Y: Tensor,
+        train_Yvar: Tensor | None = None,
+        *,
+        mean_module: Mean,
+        covar_module: FeatureKernel,
+    ) -> None:
+        super().__init__()
+        if train_Yvar is None:
+            train_Yvar = torch.full_like(train_Y, torch.nan)
+        if train_X.ndim != 2 or not train_Y.shape == train_Yvar.shape == (len(train_X), 1):
+            shapes = [tuple(tensor.shape) for tensor in (train_X, train_Y, train_Yvar)]
+            raise ValueError(f"Expected training data of n x d, n x 1 and n x 1, got {shapes}.")
+        if not (train_X.isfinite().all() and train_Y.isfinite().all()):
+            raise ValueError("The training data hold NaN or infinity. Leave those rows out.")
+        self.mean_module, self.covar_module = mean_module, covar_module
+        NOISE_PRIOR.register(self, "log_noise", (*self.batch_shape, 1))
+        self.to(train_X)
+        self._set_data(train_X, train_Y.squeeze(-1), train_Yvar.squeeze(-1))
+
+    @property
+    def batch_shape(self) -> torch.Size:
+        """`()`, or `(M,)` for M members."""
+        return torch.Size(self.covar_module.batch_shape)
+
+    @property
+    def num_outputs(self) -> int:
+        """One."""
+        return 1
+
+    def noise(self) -> Tensor:
+        """Return each observation's noise variance, `batch_shape x n`."""
+        given = self.train_variances
+        return given.where(~given.isnan(), (2 * self.log_noise).exp()) + _LEAST_NOISE_VARIANCE
+
+    def observation_prior(self) -> tuple[Tensor, Tensor]:
+        """Return the prior mean (`batch_shape x n`) and covariance of the noisy observations."""
+        covariance = self.covar_module.between(self._features, self._features)
+        return self.mean_module(self.train_X), covariance + self.noise().diag_embed()
+
+    def log_marginal_likelihood(self) -> Tensor:
+        """Return the observations' log density, one for each member."""
+        mean, covariance = self.observation_prior()
+        return gaussian_log_density(self.train_targets - mean, covariance)
+
+    def log_posterior(self) -> Tensor:
+        """Return the log marginal likelihood plus the hyperparameters' log prior."""
+        total = self.log_marginal_likelihood()
+        for _, module, prior, value, _ in gpytorch.Module.named_priors(self):
+            total = total + prior.log_prob(value(module)).reshape(*self.batch_shape, -1).sum(-1)
+        return total
+
+    def marginals(self, X: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the posterior means and variances at `q x d` points, each `batch_shape x q`."""
+        return self._predict(X, diag=True)
+
+    def posterior(
+        self,
+        X: Tensor,
+        output_indices: list[int] | None = None,
+        observation_noise: bool | Tensor = False,
+        posterior_transform: PosteriorTransform | None = None,
+    ) -> Posterior:
+        """Return the joint posterior at `... x q x d` points; `...` broadcasts with the batch.
+
+        `observation_noise=True` adds the mean noise of the observations.
+        """
+        mean, covariance = self._predict(X, diag=False)
+        if observation_noise is True:
+            observation_noise = self.noise().mean(dim=-1)[..., None, None]
+        if isinstance(observation_noise, Tensor):
+            covariance = covariance + (observation_noise[..., 0] + 0 * mean).diag_embed()
+        return gaussian_posterior(X, mean, covariance, output_indices, posterior_transform)
+
+    def condition_on_observations(
+        self, X: Tensor, Y: Tensor, noise: Tensor | None = None, **kwargs: Any
+    ) -> Self:
+        """Return a model that has also seen `Y` (`(batch_shape) x q x 1`) at `X` (`q x d`).
+
+        It shares this model's hyperparameters. `noise` (`q x 1`) defaults to the fitted level or,
+        if all variances were given, to their mean.
+        """
+        if kwargs:
+            raise TypeError(f"condition_on_observations takes no {sorted(kwargs)}.")
+        if noise is None:
+            noise = self.train_variances.mean().expand(len(X), 1)
+        targets = [y.expand(*self.batch_shape, -1) for y in (self.train_targets, Y.squeeze(-1))]
+        conditioned = copy(self)
+        conditioned._set_data(
+            torch.cat([self.train_X, X]),
+            torch.cat(targets, dim=-1),
+            torch.cat([self.train_variances, noise.squeeze(-1)]),
+        )
+        return conditioned
+
+    def given(self, X: Tensor, Y: Tensor, Yvar: Tensor | None = None) -> Self:
+        """Return a model with the same hyperparameters that has seen only these data."""
+        other = copy(self)
+        variances = torch.full_like(Y, torch.nan) if Yvar is None else Yvar
+        other._set_data(X, Y.squeeze(-1), variances.squeeze(-1))
+        return other
+
+    def _set_data(self, X: Tensor, targets: Tensor, variances: Tensor) -> None:
+        self.train_X, self.train_targets, self.train_variances = X, targets, variances
+        with torch.no_grad():
+            self._features = self.covar_module.embed(X)
+        self._solved: tuple[Tensor, _Solution] | None = None
+
+    @torch.no_grad()
+    def _solution(self) -> _Solution:
+        """Factorise the training covariance, anew only if a hyperparameter has changed."""
+        values = torch.cat([parameter.flatten() for parameter in self.parameters()])
+        if self._solved is None or not torch.equal(values, self._solved[0]):
+            mean, covariance = self.observation_prior()
+            root = psd_safe_cholesky(covariance)
+            identity = torch.eye(root.shape[-1]).to(root)
+            self._solved = (
+                values,
+                _Solution(
+                    torch.linalg.solve_triangular(root, identity, upper=False),
+                    torch.cholesky_solve((self.train_targets - mean).unsqueeze(-1), root),
+                ),
+            )
+        return self._solved[1]
+
+    def _predict(self, X: Tensor, diag: bool) -> tuple[Tensor, Tensor]:
+        inverse_root, coefficients = self._solution()
+        features = self.covar_module.embed(X)
+        cross = self.covar_module.between(features, self._features)
+        explained = cross @ inverse_root.mT
+        mean = self.mean_module(X) + (cross @ coefficients).squeeze(-1)
+        prior = self.covar_module.between(features, features, diag=diag)
+        if diag:
+            return mean, (prior - explained.square().sum(dim=-1)).clamp_min(1e-12)
+        return mean, prior - explained @ explained.mT
+
+
+def gaussian_log_density(residual: Tensor, covariance: Tensor) -> Tensor:
+    """Return `log N(residual; 0, covariance)` for `... x n` and `... x n x n`."""
+    root = psd_safe_cholesky(covariance)
+    white = torch.linalg.solve_triangular(root, residual.unsqueeze(-1), upper=False).squeeze(-1)
+    log_deviations = root.diagonal(dim1=-2, dim2=-1).log()
+    return -(0.5 * white.square() + log_deviations + 0.5 * math.log(math.tau)).sum(dim=-1)
+
+
+def gaussian_posterior(
+    X: Tensor,
+    mean: Tensor,
+    covariance: Tensor | LinearOperator,
+    output_indices: list[int] | None,
+    posterior_transform: PosteriorTransform | None,
+) -> Posterior:
+    """Wrap the moments of a single output as `Model.posterior` returns them."""
+    if output_indices not in (None, [0]):
+        raise ValueError(f"The model has one output, but got output_indices={output_indices}.")
+    posterior = GPyTorchPosterior(MultivariateNormal(mean, to_linear_operator(covariance)))
+    return posterior if posterior_transform is None else posterior_transform(posterior, X=X)

@@ -1,0 +1,28 @@
+"""Positive hyperparameters that are fitted on their logarithm, within bounds."""
+
+from dataclasses import dataclass
+
+import torch
+from gpytorch import Module
+from gpytorch.constraints import Interval
+from gpytorch.priors import NormalPrior
+from torch import Tensor
+
+
+@dataclass(frozen=True)
+class LogNormal:
+    """A normal prior on a hyperparameter's logarithm, which is also held in `[low, high]`."""
+
+    mean: float | Tensor
+    deviation: float
+    low: float
+    high: float
+
+    def register(self, module: Module, name: str, shape: tuple[int, ...]) -> None:
+        """Give `module` the logarithm as parameter `name`, starting at the prior's mode."""
+        mean = torch.as_tensor(self.mean, dtype=torch.double).expand(shape).clone()
+        prior = NormalPrior(mean, torch.full_like(mean, self.deviation), validate_args=False)
+        module.register_parameter(name, torch.nn.Parameter(mean.clamp(self.low, self.high)))
+        module.register_prior(f"{name}_prior", prior, name)
+        # Without a transform, BoTorch hands the interval to L-BFGS-B as its bounds.
+        module.register_constraint(name, Interval(self.low, self.high, transform=None))

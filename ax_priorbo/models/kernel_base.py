@@ -1,0 +1,82 @@
+"""What the package's kernels share: a two-stage interface and a squared-exponential correlation."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+
+from gpytorch.kernels import Kernel
+from torch import Tensor
+
+from ax_priorbo.models.hyperparameters import LogNormal
+
+Prior = Callable[[Tensor], Tensor]
+"""Maps `... x n x d` settings to `... x n x J` standardised values, one for each simulation."""
+
+# Two categories are as far apart as two uniform points of the unit interval are on average.
+_SQUARED_CATEGORY_DISTANCE = 1 / 6
+
+
+class FeatureKernel(Kernel):
+    """A kernel in two stages: `embed`, which has nothing to fit, then `between`.
+
+    Embedding may run neural networks. The split lets a model embed its training inputs once.
+    """
+
+    def embed(self, X: Tensor) -> Tensor:
+        """Map `... x n x d` inputs to `... x n x k` features."""
+        return X
+
+    @abstractmethod
+    def between(self, a: Tensor, b: Tensor, diag: bool = False) -> Tensor:
+        """Return the `... x n x m` covariance of two sets of features, or its diagonal."""
+
+    def forward(self, x1: Tensor, x2: Tensor, diag: bool = False, **params: object) -> Tensor:
+        """Return the covariance of `... x n x d` and `... x m x d` inputs."""
+        if params.get("last_dim_is_batch"):
+            raise NotImplementedError(f"{type(self).__name__} has no last_dim_is_batch mode.")
+        return self.between(self.embed(x1), self.embed(x2), diag=diag)
+
+
+def inner(a: Tensor, b: Tensor, diag: bool) -> Tensor:
+    """Return the inner products of the rows of `a` and `b`: all pairs, or row by row."""
+    return (a * b).sum(dim=-1) if diag else a @ b.mT
+
+
+def per_member(value: Tensor, diag: bool) -> Tensor:
+    """Shape one number for each batch member so that it scales that member's covariance."""
+    return value[..., None] if diag else value[..., None, None]
+
+
+def lengthscale_prior(dimensions: int) -> LogNormal:
+    """Return the prior for length-scales on the unit cube, which grows with its diagonal."""
+    return LogNormal(math.sqrt(2) + math.log(dimensions) / 2 - 3, 1.0, math.log(0.02), 3.0)
+
+
+def correlation(
+    a: Tensor, b: Tensor, log_lengthscale: Tensor, diag: bool, categorical: Sequence[int] = ()
+) -> Tensor:
+    """Return `exp(-r² / 2)`, where a `categorical` column counts only as equal or unequal.
+
+    Args:
+        a: `... x n x d` points.
+        b: `... x m x d` points.
+        log_lengthscale: `batch_shape x 1 x d`.
+        diag: Whether to pair the points row by row.
+        categorical: Columns that hold category codes.
+    """
+    precision = (-2 * log_lengthscale).exp()
+    unequal: Tensor | float = 0.0
+    if categorical:
+        codes = list(categorical)
+        rest = [i for i in range(a.shape[-1]) if i not in codes]
+        of_a, of_b = a[..., codes].round(), b[..., codes].round()
+        weight = _SQUARED_CATEGORY_DISTANCE * precision[..., codes]
+        if not diag:
+            of_a, of_b, weight = of_a.unsqueeze(-2), of_b.unsqueeze(-3), weight.unsqueeze(-2)
+        unequal = ((of_a != of_b) * weight).sum(dim=-1)
+        a, b, precision = a[..., rest], b[..., rest], precision[..., rest]
+    if diag:
+        squared = ((a - b).square() * precision).sum(dim=-1)
+    else:
+        squared = a.square() @ precision.mT + precision @ b.square().mT - 2 * (a * precision) @ b.mT
+    return (-0.5 * (squared + unequal)).exp()

@@ -1,0 +1,129 @@
+"""The default model: each simulation, with a gain that may vary over the space.
+
+Member i explains the standardised observations as
+
+    z = c + (b + g(x)) f_i(x) + r(x) + noise,
+
+with c ~ N(0, 1), b ~ N(0.5, 0.5²), and g and r GPs on one squared-exponential correlation. The
+local gain g says that each peak of the simulation may be higher or lower in reality, so a search
+visits the other peaks too.
+"""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from ax_priorbo.models.committee import Committee
+from ax_priorbo.models.dense_gp import DenseGP
+from ax_priorbo.models.hyperparameters import LogNormal
+from ax_priorbo.models.kernel_base import (
+    FeatureKernel,
+    Prior,
+    correlation,
+    inner,
+    lengthscale_prior,
+    per_member,
+)
+from ax_priorbo.models.means import BlendMean
+
+_GAIN_MEAN, _GAIN_VARIANCE = 0.5, 0.25
+_UNIFORM_SHARE = 0.05
+
+
+class LocalGainKernel(FeatureKernel):
+    """`1 + s_r² R + f(x) f(x') (0.25 + s_g² R)`, for a batch of M blends f of the simulations.
+
+    A member that blends several simulations also gets their sample covariance, which makes it
+    unsure where they disagree. One that blends none is a plain GP.
+
+    Args:
+        prior: The simulations.
+        shares: `M x J`; a row is zero, or spreads 1 evenly over some of the simulations.
+        dimensions: Of the inputs.
+        categorical: Input columns that hold category codes.
+    """
+
+    shares: Tensor
+    log_lengthscale: Tensor
+    log_residual: Tensor
+    log_gain: Tensor
+
+    def __init__(
+        self, prior: Prior, shares: Tensor, dimensions: int, categorical: Sequence[int] = ()
+    ) -> None:
+        super().__init__(batch_shape=shares.shape[:1])
+        self.prior, self._dimensions, self._categorical = prior, dimensions, categorical
+        self.register_buffer("shares", shares.unsqueeze(-2))
+        members, plain = len(shares), (shares == 0).all(dim=-1).double()
+        lengthscale_prior(dimensions).register(self, "log_lengthscale", (members, 1, dimensions))
+        # The floors keep a simulation that has been right so far from being believed everywhere.
+        LogNormal(plain - 1, 1.0, low=-3.0, high=3.0).register(self, "log_residual", (members,))
+        LogNormal(-1.5, 0.7, low=-2.5, high=3.0).register(self, "log_gain", (members,))
+        blended = (shares > 0).double()
+        self._sample_weights = (blended / (blended.sum(-1, keepdim=True) - 1).clamp_min(1)).sqrt()
+
+    def embed(self, X: Tensor) -> Tensor:
+        """Return `... x M x n x (d + 1 + J)`: x, f(x), and the simulations' departures from f."""
+        values = self.prior(X)
+        blend = (values * self.shares).sum(dim=-1, keepdim=True)
+        departures = (values - blend) * self._sample_weights.to(X).unsqueeze(-2)
+        return torch.cat([X.expand(*blend.shape[:-1], -1), blend, departures], dim=-1)
+
+    def between(self, a: Tensor, b: Tensor, diag: bool = False) -> Tensor:
+        """Return the covariance of two sets of features."""
+        sizes = [self._dimensions, 1, self.shares.shape[-1]]
+        (x_a, f_a, apart_a), (x_b, f_b, apart_b) = a.split(sizes, -1), b.split(sizes, -1)
+        nearness = correlation(x_a, x_b, self.log_lengthscale, diag, self._categorical)
+        residual = per_member((2 * self.log_residual).exp(), diag)
+        gain = per_member((2 * self.log_gain).exp(), diag)
+        product = inner(f_a, f_b, diag)
+        linear = 1 + _GAIN_VARIANCE * product + inner(apart_a, apart_b, diag)
+        return linear + nearness * (residual + gain * product)
+
+
+class LocalGainGP(DenseGP):
+    """A batch of GPs: one for each simulation, a plain one and, from two up, their consensus.
+
+    Args:
+        train_X: `n x d` inputs on the unit cube.
+        train_Y: `n x 1` standardised observations.
+        train_Yvar: `n x 1` noise variances, if known.
+        prior: The simulations. Without it there is only the plain member.
+        categorical: Input columns that hold category codes.
+
+    Attributes:
+        shares: `M x J`, how much of each simulation each member follows.
+    """
+
+    def __init__(
+        self,
+        train_X: Tensor,
+        train_Y: Tensor,
+        train_Yvar: Tensor | None = None,
+        *,
+        prior: Prior | None = None,
+        categorical: Sequence[int] = (),
+    ) -> None:
+        prior = _no_simulations if prior is None else prior
+        count = prior(train_X).shape[-1]
+        consensus = train_X.new_ones(int(count > 1), count) / count
+        shares = torch.cat([torch.eye(count + 1, count).to(train_X), consensus])
+        super().__init__(
+            train_X,
+            train_Y,
+            train_Yvar,
+            mean_module=BlendMean(prior, _GAIN_MEAN * shares),
+            covar_module=LocalGainKernel(prior, shares, train_X.shape[-1], categorical),
+        )
+        self.shares = shares
+
+    @torch.no_grad()
+    def committee(self) -> Committee:
+        """Weigh the fitted members by their posterior probability, keeping 5 % spread evenly."""
+        probability = self.log_posterior().softmax(dim=0)
+        return Committee([self], probability.lerp(probability.mean(), _UNIFORM_SHARE))
+
+
+def _no_simulations(X: Tensor) -> Tensor:
+    return X[..., :0]
