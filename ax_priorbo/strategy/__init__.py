@@ -1,0 +1,1 @@
+"""The Ax side: generation node, adapter, generator, method table and storage."""

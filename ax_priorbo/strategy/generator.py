@@ -1,0 +1,143 @@
+"""Choose the next points, on Ax's `BoTorchGenerator` interface."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from ax.core.search_space import SearchSpaceDigest
+from ax.exceptions.core import SearchSpaceExhausted
+from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
+from ax.generators.torch_base import TorchGenResults, TorchOptConfig
+from botorch.utils.datasets import SupervisedDataset
+from torch import Tensor
+
+from ax_priorbo.acquisition.domain import Domain
+from ax_priorbo.acquisition.search import ranked_candidates
+from ax_priorbo.simulations.columns import Input
+from ax_priorbo.simulations.simulation import emulate
+from ax_priorbo.strategy.goal import Goal
+from ax_priorbo.strategy.opening import opening_point
+from ax_priorbo.strategy.settings import NO_SIMULATION, Settings
+from ax_priorbo.strategy.surrogate import PriorSurrogate
+
+METADATA_KEY = "ax_priorbo"
+
+_NEAR_INCUMBENT = torch.logspace(-2, -0.7, 64, dtype=torch.double).unsqueeze(-1)
+
+
+class PriorGenerator(BoTorchGenerator):
+    """Suggests from the opening sequence or by the method's acquisition function.
+
+    `gen` takes two options: `seed`, and `opening`, which says that initial trials are still due.
+    """
+
+    _surrogate: PriorSurrogate
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__()
+        self.settings = settings
+
+    @property
+    def surrogate(self) -> PriorSurrogate:
+        """The models."""
+        return self._surrogate
+
+    def fit(  # type: ignore[override]
+        self,
+        datasets: Sequence[SupervisedDataset],
+        search_space_digest: SearchSpaceDigest,
+        candidate_metadata: object = None,
+        *,
+        goal: Goal,
+        inputs: tuple[Input, ...],
+    ) -> None:
+        """Take in the data, and train any emulator that is still missing."""
+        self._surrogate = PriorSurrogate(
+            datasets,
+            search_space_digest,
+            method=self.settings.method,
+            goal=goal,
+            emulators=emulate(self.settings.used_simulations, inputs, goal.name),
+        )
+
+    def gen(
+        self, n: int, search_space_digest: SearchSpaceDigest, torch_opt_config: TorchOptConfig
+    ) -> TorchGenResults:
+        """Return `n` points, each chosen with the ones before it pending."""
+        cube, options = self.surrogate.cube, torch_opt_config.model_gen_options
+        domain = cube.domain(search_space_digest, torch_opt_config)
+        observed = cube.to_unit(self.surrogate.observed.X)
+        pending = self._pending(torch_opt_config)
+        seed = int(str(options.get("seed", 0)))
+        opening = options.get("opening") or not len(observed)
+        for _ in range(n):
+            taken = torch.cat([observed, pending])
+            if opening:
+                point = opening_point(self.surrogate.guides, domain, taken, seed)
+            else:
+                point = self._acquire(domain, pending, taken, seed + len(taken))
+            if not len(point):
+                raise SearchSpaceExhausted(
+                    "Every setting that the search space allows has been tried. Call `recommend`, "
+                    "or widen the space."
+                )
+            pending = torch.cat([pending, point])
+        record = {"phase": "initial"} if opening else {"phase": "search", **self.report()}
+        return TorchGenResults(
+            points=cube.from_unit(pending[-n:], search_space_digest),
+            weights=torch.ones(n, dtype=torch.double),
+            gen_metadata={METADATA_KEY: record},
+        )
+
+    def report(self) -> dict[str, dict[str, Any]]:
+        """Return what the method makes of each simulation, as `{column: {name: value}}`."""
+        names = [*self.settings.used_simulations, NO_SIMULATION]
+        columns = self.surrogate.belief.report
+        return {key: dict(zip(names, values, strict=True)) for key, values in columns.items()}
+
+    def cross_validate(
+        self,
+        datasets: Sequence[SupervisedDataset],
+        X_test: Tensor,
+        search_space_digest: SearchSpaceDigest,
+        use_posterior_predictive: bool = False,
+    ) -> tuple[Tensor, Tensor]:
+        """Predict `X_test` from a fold's data, without fitting again."""
+        return self.surrogate.predict_given(datasets, X_test, use_posterior_predictive)
+
+    def best_point(
+        self, search_space_digest: SearchSpaceDigest, torch_opt_config: TorchOptConfig
+    ) -> Tensor | None:
+        """Return the tested point with the best prediction, if there is one."""
+        if not len(self.surrogate.observed.X):
+            return None
+        return super().best_point(search_space_digest, torch_opt_config)
+
+    def evaluate_acquisition_function(  # type: ignore[override]
+        self,
+        X: Tensor,
+        search_space_digest: SearchSpaceDigest,
+        torch_opt_config: TorchOptConfig,
+        acq_options: dict[str, Any] | None = None,
+    ) -> Tensor:
+        """Return the method's log acquisition values at `b x 1 x d` points."""
+        if acq_options:
+            raise TypeError(f"The acquisition function takes no options, got {acq_options}.")
+        acquisition = self.surrogate.belief.acquisition(self._pending(torch_opt_config))
+        return acquisition(self.surrogate.cube.to_unit(X)).detach()
+
+    def _pending(self, config: TorchOptConfig) -> Tensor:
+        none = self.surrogate.observed.X[:0]
+        points = [X for X in config.pending_observations or () if X.numel()]
+        return self.surrogate.cube.to_unit(torch.cat(points).unique(dim=0) if points else none)
+
+    def _acquire(self, domain: Domain, pending: Tensor, taken: Tensor, seed: int) -> Tensor:
+        surrogate = self.surrogate
+        best = surrogate.observed.X[(surrogate.goal.sign * surrogate.observed.Y).argmax()]
+        generator = torch.Generator().manual_seed(seed)
+        steps = torch.randn(len(_NEAR_INCUMBENT), len(best), generator=generator, dtype=best.dtype)
+        hints = surrogate.cube.to_unit(best) + _NEAR_INCUMBENT * steps
+        if surrogate.guides is not None:
+            hints = torch.cat([hints, surrogate.guides.best_rows()])
+        acquisition = surrogate.belief.acquisition(pending)
+        return ranked_candidates(acquisition, domain, hints=hints, taken=taken, seed=seed)[:1]

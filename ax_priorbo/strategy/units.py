@@ -1,0 +1,180 @@
+"""The one place where units and sign are converted.
+
+Ax's side has transformed parameters (logarithms, numbers for labels) and raw metrics. Our side has
+the unit cube, with positions for unordered choices, and a standardised objective to maximise.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from ax.core.search_space import SearchSpaceDigest
+from ax.generators.torch_base import TorchOptConfig
+from botorch.acquisition.objective import PosteriorTransform
+from botorch.models.model import Model
+from botorch.posteriors import Posterior
+from botorch.utils.datasets import SupervisedDataset
+from linear_operator.operators import KernelLinearOperator
+from torch import Tensor
+
+from ax_priorbo.acquisition.domain import Constraint, Domain
+from ax_priorbo.models.committee import Committee
+from ax_priorbo.models.dense_gp import gaussian_posterior
+from ax_priorbo.simulations.emulator import Emulator, EmulatorStack
+
+
+def _double(values: object) -> Tensor:
+    return torch.as_tensor(values, dtype=torch.double)
+
+
+def _nearest(values: Tensor, among: Tensor) -> Tensor:
+    return (values.unsqueeze(-1) - among).abs().argmin(dim=-1)
+
+
+class Cube:
+    """The map between Ax's transformed parameters and the unit cube."""
+
+    def __init__(self, digest: SearchSpaceDigest) -> None:
+        self.categorical = tuple(digest.categorical_features)
+        self._labels = {i: _double(digest.discrete_choices[i]) for i in self.categorical}
+        self.origin, upper = _double(digest.bounds).T
+        self.width = upper - self.origin
+        self.origin[list(self.categorical)], self.width[list(self.categorical)] = 0.0, 1.0
+
+    def to_unit(self, X: Tensor) -> Tensor:
+        """Map `... x d` points from Ax's side."""
+        unit = (X - self.origin) / self.width
+        for i, labels in self._labels.items():
+            unit[..., i] = _nearest(X[..., i], labels).to(unit)
+        return unit
+
+    def from_unit(self, unit: Tensor, digest: SearchSpaceDigest) -> Tensor:
+        """Map `n x d` points back, onto exactly the values that `digest` allows."""
+        X = self.origin + self.width * unit
+        for i, values in digest.discrete_choices.items():
+            choices = self._labels.get(i, _double(values))
+            X[:, i] = choices[X[:, i].long() if i in self._labels else _nearest(X[:, i], choices)]
+        return X.clamp(*_double(digest.bounds).T)
+
+    def domain(self, digest: SearchSpaceDigest, config: TorchOptConfig) -> Domain:
+        """Return where a suggestion may lie. The cube is larger if old trials lie outside."""
+        bounds = self.to_unit(_double(digest.bounds).T)
+        choices = {**digest.discrete_choices}
+        choices |= {i: [value] for i, value in (config.fixed_features or {}).items()}
+        levels = {}
+        for i, values in choices.items():
+            unit = (_double(values) - self.origin[i]) / self.width[i]
+            codes = _nearest(unit, self._labels[i]).double() if i in self._labels else unit
+            levels[i] = codes.sort().values
+            bounds[:, i] = levels[i][[0, -1]]
+        return Domain(
+            bounds,
+            levels,
+            self.categorical,
+            self._constraints(config.linear_constraints),
+            self._constraints(config.equality_constraints),
+        )
+
+    def _constraints(self, system: tuple[Tensor, Tensor] | None) -> tuple[Constraint, ...]:
+        """Turn Ax's `A x <= b` into BoTorch's `-A x >= -b`, on the cube."""
+        constraints = []
+        for row, bound in zip(*system or ((), ()), strict=True):
+            indices = row.nonzero().squeeze(-1)
+            constraints.append(
+                (indices, -(row * self.width)[indices], float(row @ self.origin - bound))
+            )
+        return tuple(constraints)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The map between a metric and its standardised form: `y = offset + factor * z`.
+
+    The factor is negative for a metric to minimise.
+    """
+
+    offset: float
+    factor: float
+
+    @classmethod
+    def of(cls, dataset: SupervisedDataset, sign: float, fallback: float) -> "Scale":
+        """Standardise by the observations, or by the `fallback` deviation if they are all equal."""
+        y = dataset.Y.flatten()
+        deviation = float(y.std()) if y.max() > y.min() else fallback
+        if dataset.Yvar is not None:
+            deviation = max(deviation, float(dataset.Yvar.nan_to_num().median().sqrt()))
+        return cls(float(y.mean()), sign * deviation)
+
+    def standardise(self, dataset: SupervisedDataset) -> tuple[Tensor, Tensor | None]:
+        """Return the `n x 1` observations and their variances."""
+        variances = None if dataset.Yvar is None else dataset.Yvar / self.factor**2
+        return (dataset.Y - self.offset) / self.factor, variances
+
+
+class Guides(torch.nn.Module):
+    """The emulators on the unit cube, each standardised by its table, with higher being better."""
+
+    def __init__(self, emulators: Sequence[Emulator], cube: Cube, sign: float) -> None:
+        super().__init__()
+        self.emulators = emulators
+        self._stack, self._cube, self._sign = EmulatorStack(emulators), cube, sign
+
+    def forward(self, X: Tensor) -> Tensor:
+        """Map `... x d` points to `... x J` values."""
+        return self._sign * self._stack(self._cube.origin + self._cube.width * X)
+
+    def best_rows(self) -> Tensor:
+        """Return the most promising rows of every table, `k x d`; some may be off the cube."""
+        rows = np.concatenate([e.highest if self._sign > 0 else e.lowest for e in self.emulators])
+        return (torch.from_numpy(rows) - self._cube.origin) / self._cube.width
+
+
+class InAxUnits(Model):
+    """A committee as Ax's predictions and analyses need it: on Ax's side of the conversion."""
+
+    def __init__(self, committee: Committee, cube: Cube, scale: Scale) -> None:
+        super().__init__()
+        self.committee, self.cube, self.scale = committee, cube, scale
+
+    @property
+    def batch_shape(self) -> torch.Size:
+        """Empty."""
+        return torch.Size()
+
+    @property
+    def num_outputs(self) -> int:
+        """One."""
+        return 1
+
+    def posterior(
+        self,
+        X: Tensor,
+        output_indices: list[int] | None = None,
+        observation_noise: bool | Tensor = False,
+        posterior_transform: PosteriorTransform | None = None,
+    ) -> Posterior:
+        """Return the posterior at `... x q x d` points, in the metric's units."""
+        factor, X = self.scale.factor, X.double()
+        noise = observation_noise
+        if isinstance(noise, Tensor):
+            noise = noise / factor**2
+
+        def covariance(a: Tensor, b: Tensor) -> Tensor:
+            both = a if a.shape == b.shape and torch.equal(a, b) else torch.cat([a, b], dim=-2)
+            joint = self.committee.moments(self.cube.to_unit(both), noise)[1]
+            return factor**2 * joint[..., : a.shape[-2], -b.shape[-2] :]
+
+        # Ax's sensitivity analysis passes thousands of points at once and reads only the
+        # diagonal, so the covariance is left to be computed on demand.
+        lazy = KernelLinearOperator(X, X, covariance) if noise is False else covariance(X, X)
+        return gaussian_posterior(
+            X, self.marginals(X)[0], lazy, output_indices, posterior_transform
+        )
+
+    def marginals(self, X: Tensor, observation_noise: bool = False) -> tuple[Tensor, Tensor]:
+        """Return the means and variances at `... x d` points, each of shape `...`."""
+        unit = self.cube.to_unit(X).unsqueeze(-2)
+        mean, variance = self.committee.moments(unit, observation_noise)
+        offset, factor = self.scale.offset, self.scale.factor
+        return offset + factor * mean[..., 0], factor**2 * variance[..., 0, 0]
