@@ -1,0 +1,1 @@
+"""Example systems for the demo and the benchmarks. The library never imports them."""

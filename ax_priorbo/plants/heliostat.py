@@ -1,0 +1,140 @@
+"""A solar tower under Vant-Hull aim-point control (Lenz, chapter 5), with HFLCAL optics."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import ndtr
+from scipy.stats import norm, qmc
+
+from ax_priorbo.plants.heliostat_field import (
+    MIRROR_HEIGHT,
+    MIRROR_WIDTH,
+    RECEIVER_HEIGHT,
+    RECEIVER_WIDTH,
+    field_at_equinox_noon,
+)
+
+Array = NDArray[np.float64]
+
+K_BOUNDS = (0.5, 3.0)
+# The parameter that steers each distance zone, nearest zone first.
+TWO_PARAMETERS = ("k1", "k1", "k3")
+SIX_PARAMETERS = ("k1", "k2", "k3", "k4", "k5", "k6")
+
+IRRADIANCE = 850.0  # direct normal, W/m²
+SUN_SHAPE, TRACKING_ERROR = 2.51e-3, 0.65e-3  # rad
+OVERFLUX_PENALTY = 5.0  # watts of objective lost for each watt above the flux limit
+
+_COLUMNS, _ROWS = 41, 52  # cells of 10 x 10 cm
+_CELL_AREA = RECEIVER_WIDTH * RECEIVER_HEIGHT / (_COLUMNS * _ROWS)
+
+
+def _cell_centres(length: float, cells: int) -> Array:
+    return ((np.arange(cells) + 0.5) / cells - 0.5) * length
+
+
+@dataclass(frozen=True, kw_only=True)
+class HeliostatPlant:
+    """The plant, or a simulation of it. Call it with one `k` for each name in `parameters`.
+
+    Attributes:
+        zones: The parameter of each distance zone; zones hold equally many heliostats.
+        flux_limit: What the receiver tolerates, in W/m².
+        mirror_error: Deviation of the mirrors' slope, in rad.
+        reflectivity: Share of the sunlight that a mirror reflects.
+    """
+
+    zones: tuple[str, ...] = TWO_PARAMETERS
+    flux_limit: float = 775e3
+    mirror_error: float = 0.002
+    reflectivity: float = 0.81
+
+    @property
+    def parameters(self) -> list[str]:
+        """The controller's parameter names."""
+        return list(dict.fromkeys(self.zones))
+
+    @cached_property
+    def beam_power(self) -> Array:
+        """Watts that each heliostat delivers to the receiver's plane."""
+        field = field_at_equinox_noon()
+        sunlight = IRRADIANCE * MIRROR_WIDTH * MIRROR_HEIGHT * field.cosine
+        return sunlight * self.reflectivity * field.transmittance
+
+    @cached_property
+    def spot_size(self) -> Array:
+        """Deviation of each heliostat's Gaussian spot, in metres."""
+        field = field_at_equinox_noon()
+        spread = SUN_SHAPE**2 + (2 * self.mirror_error) ** 2 + TRACKING_ERROR**2
+        return field.slant_range * np.sqrt(spread / field.incidence_cosine)
+
+    def aim_points(self, **k: float) -> Array:
+        """Metres above the receiver's centre: `k` spot sizes from its edge, rows alternating."""
+        if set(k) != set(self.zones):
+            raise ValueError(f"The controller takes {self.parameters}, but got {sorted(k)}.")
+        row = field_at_equinox_noon().row
+        zone = np.arange(len(row)) * len(self.zones) // len(row)
+        margin = np.array([k[name] for name in self.zones])[zone] * self.spot_size
+        return np.where(row % 2, -1, 1) * np.maximum(0, RECEIVER_HEIGHT / 2 - margin)
+
+    def flux(self, **k: float) -> Array:
+        """W/m² on the receiver, `rows x columns` from the bottom left."""
+        size = self.spot_size
+        offset = (_cell_centres(RECEIVER_HEIGHT, _ROWS)[:, None] - self.aim_points(**k)) / size
+        return np.exp(-(offset**2) / 2) / (np.sqrt(2 * np.pi) * size) @ self._power_across
+
+    def intercepted(self, **k: float) -> float:
+        """Watts that hit the receiver; the rest of `beam_power` is spillage."""
+        aim, size = self.aim_points(**k), self.spot_size
+        across = 2 * ndtr(RECEIVER_WIDTH / 2 / size) - 1
+        along = ndtr((RECEIVER_HEIGHT / 2 - aim) / size) - ndtr((-RECEIVER_HEIGHT / 2 - aim) / size)
+        return float(self.beam_power @ (across * along))
+
+    def __call__(self, **k: float) -> dict[str, float]:
+        """Return `power` (MW intercepted, less the overflux penalty) and `peak_flux` (kW/m²)."""
+        flux = self.flux(**k)
+        overflux = np.maximum(0, flux - self.flux_limit).sum() * _CELL_AREA
+        power = self.intercepted(**k) - OVERFLUX_PENALTY * overflux
+        return {"power": float(power) / 1e6, "peak_flux": float(flux.max()) / 1e3}
+
+    def sweep(self, rows: int, *, seed: int) -> pd.DataFrame:
+        """Tabulate the plant over a Latin hypercube of settings."""
+        low, high = K_BOUNDS
+        unit = qmc.LatinHypercube(len(self.parameters), rng=seed).random(rows)
+        settings = [dict(zip(self.parameters, k, strict=True)) for k in low + (high - low) * unit]
+        return pd.DataFrame([setting | self(**setting) for setting in settings])
+
+    @cached_property
+    def _power_across(self) -> Array:
+        # Aiming is vertical only, so the horizontal factor of each spot never changes.
+        across = norm.pdf(_cell_centres(RECEIVER_WIDTH, _COLUMNS), scale=self.spot_size[:, None])
+        return self.beam_power[:, None] * across
+
+
+# Lenz's table 5.1 without its row 7, which is the real plant and the class's defaults:
+# flux limit in kW/m², mirror error in mrad, reflectivity.
+_SIMULATED = (
+    *((750, error, reflectivity) for error in (2.0, 1.5) for reflectivity in (0.72, 0.81, 0.9)),
+    *((800, 2.0, reflectivity) for reflectivity in (0.72, 0.765, 0.81, 0.9)),
+    *((800, 1.5, reflectivity) for reflectivity in (0.72, 0.81, 0.9)),
+)
+
+
+def simulated_plants(zones: tuple[str, ...]) -> dict[str, HeliostatPlant]:
+    """Return the 13 imperfect models of `HeliostatPlant(zones=zones)`, by name."""
+    return {
+        f"limit {limit}, error {error}, reflectivity {reflectivity}": HeliostatPlant(
+            zones=zones, flux_limit=limit * 1e3, mirror_error=error / 1e3, reflectivity=reflectivity
+        )
+        for limit, error, reflectivity in _SIMULATED
+    }
+
+
+def simulated_tables(zones: tuple[str, ...], *, seed: int) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield each imperfect model's name and its table, of 100 rows for each parameter."""
+    for index, (name, model) in enumerate(simulated_plants(zones).items()):
+        yield name, model.sweep(100 * len(model.parameters), seed=100 * seed + index)
