@@ -15,10 +15,10 @@ from linear_operator import LinearOperator, to_linear_operator
 from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 
-from ax_priorbo.models.hyperparameters import LogNormal
+from ax_priorbo.models.hyperparameters import BoundedNormal
 from ax_priorbo.models.kernel_base import FeatureKernel
 
-NOISE_PRIOR = LogNormal(-4.0, 1.5, low=-7.0, high=1.0)
+NOISE_PRIOR = BoundedNormal(-4.0, 1.5, low=-7.0, high=1.0)
 _LEAST_NOISE_VARIANCE = 1e-6
 
 

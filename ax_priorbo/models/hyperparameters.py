@@ -1,4 +1,4 @@
-"""Positive hyperparameters that are fitted on their logarithm, within bounds."""
+"""Hyperparameters with a normal prior and bounds. Positive ones are held as logarithms."""
 
 from dataclasses import dataclass
 
@@ -10,8 +10,8 @@ from torch import Tensor
 
 
 @dataclass(frozen=True)
-class LogNormal:
-    """A normal prior on a hyperparameter's logarithm, which is also held in `[low, high]`."""
+class BoundedNormal:
+    """A normal prior on a parameter that is also held in `[low, high]`."""
 
     mean: float | Tensor
     deviation: float
@@ -19,7 +19,7 @@ class LogNormal:
     high: float
 
     def register(self, module: Module, name: str, shape: tuple[int, ...]) -> None:
-        """Give `module` the logarithm as parameter `name`, starting at the prior's mode."""
+        """Give `module` the parameter `name`, starting at the prior's mode."""
         mean = torch.as_tensor(self.mean, dtype=torch.double).expand(shape).clone()
         prior = NormalPrior(mean, torch.full_like(mean, self.deviation), validate_args=False)
         module.register_parameter(name, torch.nn.Parameter(mean.clamp(self.low, self.high)))

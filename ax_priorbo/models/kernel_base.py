@@ -3,14 +3,21 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from gpytorch.kernels import Kernel
 from torch import Tensor
 
-from ax_priorbo.models.hyperparameters import LogNormal
+from ax_priorbo.models.hyperparameters import BoundedNormal
 
 Prior = Callable[[Tensor], Tensor]
 """Maps `... x n x d` settings to `... x n x J` standardised values, one for each simulation."""
+
+
+def fixed(prior: Prior) -> Prior:
+    """Wrap `prior`, so that a kernel or mean that holds it does not also fit its weights."""
+    return partial(prior)
+
 
 # Two categories are as far apart as two uniform points of the unit interval are on average.
 _SQUARED_CATEGORY_DISTANCE = 1 / 6
@@ -47,9 +54,9 @@ def per_member(value: Tensor, diag: bool) -> Tensor:
     return value[..., None] if diag else value[..., None, None]
 
 
-def lengthscale_prior(dimensions: int) -> LogNormal:
+def lengthscale_prior(dimensions: int) -> BoundedNormal:
     """Return the prior for length-scales on the unit cube, which grows with its diagonal."""
-    return LogNormal(math.sqrt(2) + math.log(dimensions) / 2 - 3, 1.0, math.log(0.02), 3.0)
+    return BoundedNormal(math.sqrt(2) + math.log(dimensions) / 2 - 3, 1.0, math.log(0.02), 3.0)
 
 
 def correlation(

@@ -16,11 +16,12 @@ from torch import Tensor
 
 from ax_priorbo.models.committee import Committee
 from ax_priorbo.models.dense_gp import DenseGP
-from ax_priorbo.models.hyperparameters import LogNormal
+from ax_priorbo.models.hyperparameters import BoundedNormal
 from ax_priorbo.models.kernel_base import (
     FeatureKernel,
     Prior,
     correlation,
+    fixed,
     inner,
     lengthscale_prior,
     per_member,
@@ -53,13 +54,13 @@ class LocalGainKernel(FeatureKernel):
         self, prior: Prior, shares: Tensor, dimensions: int, categorical: Sequence[int] = ()
     ) -> None:
         super().__init__(batch_shape=shares.shape[:1])
-        self.prior, self._dimensions, self._categorical = prior, dimensions, categorical
+        self.prior, self._dimensions, self._categorical = fixed(prior), dimensions, categorical
         self.register_buffer("shares", shares.unsqueeze(-2))
         members, plain = len(shares), (shares == 0).all(dim=-1).double()
         lengthscale_prior(dimensions).register(self, "log_lengthscale", (members, 1, dimensions))
         # The floors keep a simulation that has been right so far from being believed everywhere.
-        LogNormal(plain - 1, 1.0, low=-3.0, high=3.0).register(self, "log_residual", (members,))
-        LogNormal(-1.5, 0.7, low=-2.5, high=3.0).register(self, "log_gain", (members,))
+        BoundedNormal(plain - 1, 1.0, low=-3.0, high=3.0).register(self, "log_residual", (members,))
+        BoundedNormal(-1.5, 0.7, low=-2.5, high=3.0).register(self, "log_gain", (members,))
         blended = (shares > 0).double()
         self._sample_weights = (blended / (blended.sum(-1, keepdim=True) - 1).clamp_min(1)).sqrt()
 

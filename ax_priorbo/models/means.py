@@ -3,7 +3,7 @@
 from gpytorch.means import Mean
 from torch import Tensor
 
-from ax_priorbo.models.kernel_base import Prior
+from ax_priorbo.models.kernel_base import Prior, fixed
 
 
 class BlendMean(Mean):
@@ -18,7 +18,7 @@ class BlendMean(Mean):
 
     def __init__(self, prior: Prior, shares: Tensor) -> None:
         super().__init__()
-        self.prior = prior
+        self.prior = fixed(prior)
         self.register_buffer("shares", shares.unsqueeze(-2))
 
     def forward(self, x: Tensor) -> Tensor:

@@ -73,8 +73,8 @@ class PriorNode(GenerationNode):
 
     def _fit(self, experiment: Experiment, data: Data | None = None, **kwargs: Any) -> None:
         goal_of(experiment)
-        rows = (experiment.lookup_data() if data is None else data).full_df
-        rows = rows[np.isfinite(rows["mean"])]
+        data = experiment.data if data is None else data
+        rows = data.full_df
         state = (
             id(experiment),
             repr((experiment.search_space, experiment.optimization_config, kwargs)),
@@ -84,7 +84,9 @@ class PriorNode(GenerationNode):
         if state != self._fitted_to:
             # An adapter that is only refitted keeps the objective and bounds it was built with.
             self.generator_spec._fitted_adapter, self._fitted_to = None, None
-            self.generator_spec.fit(experiment, data=Data(df=rows), **kwargs)
+            finite = np.isfinite(rows["mean"])
+            usable = data if finite.all() else Data(df=rows[finite])
+            self.generator_spec.fit(experiment, data=usable, **kwargs)
             self._fitted_to = state
 
     def _gen(
