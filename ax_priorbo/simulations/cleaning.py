@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 # What programs write for a number they could not compute. In a text column these are categories.
-_NO_NUMBER = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_NO_NUMBER = {"", "nan", "na", "n/a", "#n/a", "null"}
 
 
 def clean(table: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -43,6 +43,6 @@ def _numbers_or_text(column: pd.Series) -> pd.Series:
         return pd.Series(column.to_numpy(dtype=np.float64, na_value=np.nan))
     text = [str(cell).strip() for cell in column.astype(object).where(column.notna(), "")]
     numbers = [as_number(cell) for cell in text]
-    if None in numbers:
+    if None in numbers or (any(text) and np.isnan(np.array(numbers)).all()):
         return pd.Series([cell or None for cell in text], dtype="string")
     return pd.Series(numbers, dtype=np.float64)

@@ -90,5 +90,12 @@ def _with_decimal_points(table: pd.DataFrame, path: Path) -> pd.DataFrame:
             f"{path}: in {numbers.iloc[0]!r} the comma could mark decimals or thousands. "
             "Export the table with decimal points and without thousands separators."
         )
+    with_point = cells[["." in cell for cell in cells]].astype(str)
+    grouped = with_point[with_point.str.fullmatch(_COULD_BE_THOUSANDS.replace(",", r"\."))]
+    if len(grouped):
+        raise ValueError(
+            f"{path} has decimal commas, so in {grouped.iloc[0]!r} the point could mark thousands. "
+            "Export the table without thousands separators."
+        )
     cells[numbers.index] = numbers.str.replace(",", ".")
     return pd.DataFrame(cells.to_numpy().reshape(table.shape), columns=table.columns, dtype=object)

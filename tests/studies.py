@@ -1,0 +1,61 @@
+"""A small real system, and Ax clients that tune it."""
+
+import numpy as np
+import pandas as pd
+from ax import Client, RangeParameterConfig
+
+from ax_priorbo import prior_strategy
+
+PARAMETERS = [
+    RangeParameterConfig(name="x", bounds=(-2.0, 2.0), parameter_type="float"),
+    RangeParameterConfig(name="y", bounds=(0.0, 20.0), parameter_type="float"),
+]
+
+
+def bowl(x, y):
+    """Lowest, at 5, where x = 0.5 and y = 12."""
+    return 15 - 10 * np.exp(-((x - 0.5) ** 2) / 2 - (y - 12) ** 2 / 50)
+
+
+def table(function, rows=300):
+    x, y = np.random.default_rng(0).uniform((-2, 0), (2, 20), (rows, 2)).T
+    return pd.DataFrame({"x": x, "y": y, "cost": function(x, y)})
+
+
+def new_client(
+    simulations=(), *, objective="-cost", parameters=PARAMETERS, constraints=None, **options
+):
+    client = Client()
+    client.configure_experiment(parameters=parameters, parameter_constraints=constraints)
+    client.configure_optimization(objective=objective)
+    client.set_generation_strategy(prior_strategy(simulations, **{"seed": 0, **options}))
+    return client
+
+
+def run(client, trials, plant=bowl):
+    """Run Ax's loop and return the settings tried."""
+    tried = []
+    for _ in range(trials):
+        for index, setting in client.get_next_trials(max_trials=1).items():
+            client.complete_trial(index, raw_data={"cost": float(plant(**setting))})
+            tried.append(setting)
+    return tried
+
+
+def attach(client, x, y, cost):
+    client.complete_trial(client.attach_trial({"x": x, "y": y}), raw_data={"cost": cost})
+
+
+def attach_random(client, trials, plant=bowl):
+    for x, y in np.random.default_rng(1).uniform((-2, 0), (2, 20), (trials, 2)).tolist():
+        attach(client, x, y, float(plant(x, y)))
+    return client
+
+
+def suggest(client, **options):
+    (setting,) = client.get_next_trials(max_trials=1, **options).values()
+    return setting
+
+
+def record(client, index):
+    return client._experiment.trials[index].generator_runs[0].gen_metadata["ax_priorbo"]
