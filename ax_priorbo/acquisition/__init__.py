@@ -1,5 +1,9 @@
 """BoTorch acquisition functions. Each returns the logarithm of its criterion."""
 
+from ax_priorbo.acquisition import input_constructors as _registered  # noqa: F401
+from ax_priorbo.acquisition.mlei import MLEI
+from ax_priorbo.acquisition.pgei import PGEI, estimate_guidance
+from ax_priorbo.acquisition.utility_mean import UtilityMean
 from ax_priorbo.acquisition.wmei import WMEI
 
-__all__ = ["WMEI"]
+__all__ = ["MLEI", "PGEI", "WMEI", "UtilityMean", "estimate_guidance"]

@@ -24,7 +24,13 @@ _SAME_POINT = 1e-9
 
 
 def ranked_candidates(
-    criterion: Criterion, domain: Domain, *, hints: Tensor, taken: Tensor, seed: int
+    criterion: Criterion,
+    domain: Domain,
+    *,
+    hints: Tensor,
+    taken: Tensor,
+    seed: int,
+    clearance: float = 0.0,
 ) -> Tensor:
     """Return admitted points that are not yet taken, best first; none if the domain is used up.
 
@@ -37,17 +43,20 @@ def ranked_candidates(
         hints: `h x d` promising points, which may lie outside the domain.
         taken: `t x d` points never to return.
         seed: For the sample.
+        clearance: How far to stay from them as well, unless the domain is searched in full.
     """
+    enumerable = domain.size <= _MOST_TO_ENUMERATE
+    clearance = _SAME_POINT if enumerable else max(clearance, _SAME_POINT)
 
     def rank(X: Tensor) -> Tensor:
-        X = X[domain.admits(X) & (domain.distance(X, taken) > _SAME_POINT)]
+        X = X[domain.admits(X) & (domain.distance(X, taken) > clearance)]
         if not len(X):
             return X
         with torch.no_grad():
             values = torch.cat([criterion(chunk.unsqueeze(1)) for chunk in X.split(1024)])
         return X[values.nan_to_num(-torch.inf).argsort(descending=True, stable=True)]
 
-    if domain.size <= _MOST_TO_ENUMERATE:
+    if enumerable:
         return rank(domain.grid())
     raw = rank(torch.cat([domain.snap(hints), domain.sample(_RAW_SAMPLES, seed)]))
     if not len(raw):

@@ -1,8 +1,29 @@
-"""GPyTorch kernels and means, and BoTorch models on them. None of it needs Ax."""
+"""GPyTorch kernels and means, and BoTorch models on them. None of it needs an Ax client."""
 
 from ax_priorbo.models.committee import Committee
 from ax_priorbo.models.dense_gp import DenseGP
 from ax_priorbo.models.fitting import fit_map
 from ax_priorbo.models.local_gain import LocalGainGP, LocalGainKernel
+from ax_priorbo.models.means import WeightedPriorMean
+from ax_priorbo.models.mixture import WeightedMixtureGP, WeightedMixtureKernel
+from ax_priorbo.models.prior_informed import PriorInformedGP, PriorInformedKernel
+from ax_priorbo.models.scoring import score
+from ax_priorbo.models.standard import MismatchGP, PriorMeanGP, SquaredExponentialKernel, StandardGP
 
-__all__ = ["Committee", "DenseGP", "LocalGainGP", "LocalGainKernel", "fit_map"]
+__all__ = [
+    "Committee",
+    "DenseGP",
+    "LocalGainGP",
+    "LocalGainKernel",
+    "MismatchGP",
+    "PriorInformedGP",
+    "PriorInformedKernel",
+    "PriorMeanGP",
+    "SquaredExponentialKernel",
+    "StandardGP",
+    "WeightedMixtureGP",
+    "WeightedMixtureKernel",
+    "WeightedPriorMean",
+    "fit_map",
+    "score",
+]

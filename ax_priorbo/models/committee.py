@@ -8,6 +8,7 @@ from botorch.acquisition.objective import PosteriorTransform
 from botorch.models.model import Model
 from botorch.posteriors import GPyTorchPosterior, Posterior
 from gpytorch.distributions import MultivariateNormal
+from gpytorch.likelihoods import FixedNoiseGaussianLikelihood
 from torch import Tensor
 
 from ax_priorbo.models.dense_gp import DenseGP, gaussian_posterior
@@ -79,7 +80,12 @@ class Committee(Model):
         for model in self.models:
             with torch.no_grad():
                 prediction = _distribution(model, X).mean.unsqueeze(-1)
-            models.append(model.condition_on_observations(X, prediction))
+            known = {}
+            if isinstance(
+                likelihood := getattr(model, "likelihood", None), FixedNoiseGaussianLikelihood
+            ):
+                known["noise"] = likelihood.noise.mean().expand_as(prediction)
+            models.append(model.condition_on_observations(X, prediction, **known))
         return type(self)(models, self.weights)
 
     def given(self, X: Tensor, Y: Tensor, Yvar: Tensor | None = None) -> Self:

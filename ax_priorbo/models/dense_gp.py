@@ -18,7 +18,6 @@ from torch import Tensor
 from ax_priorbo.models.hyperparameters import BoundedNormal
 from ax_priorbo.models.kernel_base import FeatureKernel
 
-NOISE_PRIOR = BoundedNormal(-4.0, 1.5, low=-7.0, high=1.0)
 _LEAST_NOISE_VARIANCE = 1e-6
 
 
@@ -35,12 +34,13 @@ class DenseGP(Model, gpytorch.Module):
 
     Args:
         train_X: `n x d` inputs on the unit cube.
-        train_Y: `n x 1` standardised observations.
+        train_Y: `(batch_shape) x n x 1` standardised observations.
         train_Yvar: `n x 1` noise variances. Where they are NaN or absent, one level is fitted.
         mean_module: The prior mean.
         covar_module: The prior covariance; its batch shape, `()` or `(M,)`, is the model's.
     """
 
+    noise_prior = BoundedNormal(-4.0, 1.5, low=-7.0, high=1.0)
     log_noise: Tensor
 
     def __init__(
@@ -53,22 +53,22 @@ class DenseGP(Model, gpytorch.Module):
         covar_module: FeatureKernel,
     ) -> None:
         super().__init__()
-        if train_Yvar is None:
-            train_Yvar = torch.full_like(train_Y, torch.nan)
-        if train_X.ndim != 2 or not train_Y.shape == train_Yvar.shape == (len(train_X), 1):
-            shapes = [tuple(tensor.shape) for tensor in (train_X, train_Y, train_Yvar)]
-            raise ValueError(f"Expected training data of n x d, n x 1 and n x 1, got {shapes}.")
+        columns = [train_Y] if train_Yvar is None else [train_Y, train_Yvar]
+        if train_X.ndim != 2 or any(c.shape[-2:] != (len(train_X), 1) for c in columns):
+            shapes = [tuple(tensor.shape) for tensor in (train_X, *columns)]
+            raise ValueError(f"Expected inputs of n x d and columns of n x 1, got {shapes}.")
         if not (train_X.isfinite().all() and train_Y.isfinite().all()):
             raise ValueError("The training data hold NaN or infinity. Leave those rows out.")
         self.mean_module, self.covar_module = mean_module, covar_module
-        NOISE_PRIOR.register(self, "log_noise", (*self.batch_shape, 1))
+        self._batch_shape = torch.Size(covar_module.batch_shape)  # slow to ask for each time
+        self.noise_prior.register(self, "log_noise", (*self.batch_shape, 1))
         self.to(train_X)
-        self._set_data(train_X, train_Y.squeeze(-1), train_Yvar.squeeze(-1))
+        self._set_data(train_X, train_Y.squeeze(-1), _variances(train_X, train_Yvar))
 
     @property
     def batch_shape(self) -> torch.Size:
         """`()`, or `(M,)` for M members."""
-        return torch.Size(self.covar_module.batch_shape)
+        return self._batch_shape
 
     @property
     def num_outputs(self) -> int:
@@ -82,12 +82,11 @@ class DenseGP(Model, gpytorch.Module):
 
     def observation_prior(self) -> tuple[Tensor, Tensor]:
         """Return the prior mean (`batch_shape x n`) and covariance of the noisy observations."""
-        covariance = self.covar_module.between(self._features, self._features)
-        return self.mean_module(self.train_X), covariance + self.noise().diag_embed()
+        return self._prior_on(self._features)
 
     def log_marginal_likelihood(self) -> Tensor:
         """Return the observations' log density, one for each member."""
-        mean, covariance = self.observation_prior()
+        mean, covariance = self._prior_on(self._features_for_fitting)
         return gaussian_log_density(self.train_targets - mean, covariance)
 
     def log_posterior(self) -> Tensor:
@@ -100,6 +99,16 @@ class DenseGP(Model, gpytorch.Module):
     def marginals(self, X: Tensor) -> tuple[Tensor, Tensor]:
         """Return the posterior means and variances at `q x d` points, each `batch_shape x q`."""
         return self._predict(X, diag=True)
+
+    def expected(self, X: Tensor) -> Tensor:
+        """Return only the posterior means at `... x q x d` points."""
+        cross = self.covar_module.between(self.covar_module.embed(X), self._features)
+        return self.mean_module(X) + (cross @ self._solution().coefficients).squeeze(-1)
+
+    def left_out_means(self) -> Tensor:
+        """Return each observation's prediction from all the others, `batch_shape x n`."""
+        inverse_root, coefficients = self._solution()
+        return self.train_targets - coefficients.squeeze(-1) / inverse_root.square().sum(dim=-2)
 
     def posterior(
         self,
@@ -142,16 +151,31 @@ class DenseGP(Model, gpytorch.Module):
 
     def given(self, X: Tensor, Y: Tensor, Yvar: Tensor | None = None) -> Self:
         """Return a model with the same hyperparameters that has seen only these data."""
+        other = self._with_kernel_given(X, Y, Yvar)
+        other._set_data(X, Y.squeeze(-1), _variances(X, Yvar))
+        return other
+
+    def with_kernel_from(self, rows: Tensor) -> Self:
+        """Return this model, with all its data, but a kernel that has seen only those `rows`."""
+        columns = (self.train_targets[..., rows, None], self.train_variances[rows, None])
+        other = self._with_kernel_given(self.train_X[rows], *columns)
+        other._set_data(self.train_X, self.train_targets, self.train_variances)
+        return other
+
+    def _with_kernel_given(self, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> Self:
         other = copy(self)
-        variances = torch.full_like(Y, torch.nan) if Yvar is None else Yvar
-        other._set_data(X, Y.squeeze(-1), variances.squeeze(-1))
+        other._modules = {**self._modules, "covar_module": self.covar_module.given(X, Y, Yvar)}
         return other
 
     def _set_data(self, X: Tensor, targets: Tensor, variances: Tensor) -> None:
         self.train_X, self.train_targets, self.train_variances = X, targets, variances
         with torch.no_grad():
-            self._features = self.covar_module.embed(X)
+            self._features = self._features_for_fitting = self.covar_module.embed(X)
         self._solved: tuple[Tensor, _Solution] | None = None
+
+    def _prior_on(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        covariance = self.covar_module.between(features, features)
+        return self.mean_module(self.train_X), covariance + self.noise().diag_embed()
 
     @torch.no_grad()
     def _solution(self) -> _Solution:
@@ -180,6 +204,10 @@ class DenseGP(Model, gpytorch.Module):
         if diag:
             return mean, (prior - explained.square().sum(dim=-1)).clamp_min(1e-12)
         return mean, prior - explained @ explained.mT
+
+
+def _variances(X: Tensor, Yvar: Tensor | None) -> Tensor:
+    return X.new_full((len(X),), torch.nan) if Yvar is None else Yvar.squeeze(-1)
 
 
 def gaussian_log_density(residual: Tensor, covariance: Tensor) -> Tensor:

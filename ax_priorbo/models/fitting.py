@@ -24,6 +24,11 @@ def fit_map(model: GP, *, max_iterations: int = 60) -> GP:
     members = model.batch_shape.numel()
     free = [(p, c) for _, p, c in Module.named_parameters_and_constraints(model) if p.requires_grad]
     parameters = [parameter for parameter, _ in free]
+    if any(p.shape[: len(model.batch_shape)] != model.batch_shape for p in parameters):
+        raise ValueError(
+            "The members share a hyperparameter, so they cannot be fitted one by one. For a "
+            "WeightedMixtureGP, fit its models first; it needs no fitting itself."
+        )
     sizes = [parameter.numel() // members for parameter in parameters]
 
     def flat(tensors: list[torch.Tensor]) -> Array:

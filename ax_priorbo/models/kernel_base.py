@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any, Self
 
 from gpytorch.kernels import Kernel
 from torch import Tensor
@@ -11,7 +12,7 @@ from torch import Tensor
 from ax_priorbo.models.hyperparameters import BoundedNormal
 
 Prior = Callable[[Tensor], Tensor]
-"""Maps `... x n x d` settings to `... x n x J` standardised values, one for each simulation."""
+"""Maps `... x n x d` settings to `... x n x J` values, one for each simulation."""
 
 
 def fixed(prior: Prior) -> Prior:
@@ -33,6 +34,15 @@ class FeatureKernel(Kernel):
         """Map `... x n x d` inputs to `... x n x k` features."""
         return X
 
+    @property
+    def depends_on_data(self) -> bool:
+        """Whether `embed` was conditioned on observations, which validation must then hide."""
+        return False
+
+    def given(self, X: Tensor, Y: Tensor, Yvar: Tensor | None = None) -> Self:
+        """Return the kernel with the same hyperparameters, conditioned on only these data."""
+        return self
+
     @abstractmethod
     def between(self, a: Tensor, b: Tensor, diag: bool = False) -> Tensor:
         """Return the `... x n x m` covariance of two sets of features, or its diagonal."""
@@ -42,6 +52,15 @@ class FeatureKernel(Kernel):
         if params.get("last_dim_is_batch"):
             raise NotImplementedError(f"{type(self).__name__} has no last_dim_is_batch mode.")
         return self.between(self.embed(x1), self.embed(x2), diag=diag)
+
+    def __call__(
+        self, x1: Tensor, x2: Tensor | None = None, diag: bool = False, **params: Any
+    ) -> Any:
+        """Evaluate the kernel as GPyTorch does: lazily, unless `diag`."""
+        if diag and self.batch_shape and x1.ndim == 2:
+            # GPyTorch would take M diagonals of length M for one full matrix.
+            x1 = x1.unsqueeze(0)
+        return super().__call__(x1, x2, diag=diag, **params)
 
 
 def inner(a: Tensor, b: Tensor, diag: bool) -> Tensor:
@@ -54,9 +73,10 @@ def per_member(value: Tensor, diag: bool) -> Tensor:
     return value[..., None] if diag else value[..., None, None]
 
 
-def lengthscale_prior(dimensions: int) -> BoundedNormal:
-    """Return the prior for length-scales on the unit cube, which grows with its diagonal."""
-    return BoundedNormal(math.sqrt(2) + math.log(dimensions) / 2 - 3, 1.0, math.log(0.02), 3.0)
+def lengthscale_prior(dimensions: int, longest: float = math.exp(3)) -> BoundedNormal:
+    """Return the prior for log length-scales on the unit cube, which grows with its diagonal."""
+    mean = math.sqrt(2) + math.log(dimensions) / 2 - 3
+    return BoundedNormal(mean, 1.0, low=math.log(0.02), high=math.log(longest))
 
 
 def correlation(

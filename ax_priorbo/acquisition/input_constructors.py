@@ -1,0 +1,65 @@
+"""Tell BoTorch, and so Ax's own generator, how to build the criteria from a model and its data."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+from botorch.acquisition.input_constructors import acqf_input_constructor
+from botorch.acquisition.objective import PosteriorTransform, ScalarizedPosteriorTransform
+from botorch.exceptions import UnsupportedError
+from botorch.models.model import Model
+from botorch.utils.datasets import SupervisedDataset
+from torch import Tensor
+
+from ax_priorbo.acquisition.mlei import MLEI
+from ax_priorbo.acquisition.pgei import PGEI
+from ax_priorbo.acquisition.utility_mean import UtilityMean
+from ax_priorbo.acquisition.wmei import WMEI
+from ax_priorbo.models.kernel_base import Prior
+
+TrainingData = SupervisedDataset | dict[Hashable, SupervisedDataset]
+
+
+@acqf_input_constructor(WMEI, MLEI, UtilityMean)
+def _improvement_inputs(
+    model: Model,
+    training_data: TrainingData,
+    posterior_transform: PosteriorTransform | None = None,
+    X_pending: Tensor | None = None,
+    constraints: Sequence[object] | None = None,
+    best_f: float | Tensor | None = None,
+) -> dict[str, Any]:
+    if constraints or model.num_outputs != 1:
+        raise UnsupportedError(
+            "These criteria serve one objective without outcome constraints. Remove the others."
+        )
+    maximize = True
+    if isinstance(posterior_transform, ScalarizedPosteriorTransform):
+        maximize = bool(posterior_transform.get_buffer("weights").sum() > 0)
+    elif posterior_transform is not None:
+        raise UnsupportedError(f"Of posterior transforms only a sign works: {posterior_transform}.")
+    if best_f is None:
+        # The data may hold other metrics too, and do not say which of them the model is for.
+        dataset = (
+            next(iter(training_data.values())) if isinstance(training_data, dict) else training_data
+        )
+        predicted = model.posterior(dataset.X.unsqueeze(-2)).mean.detach()  # type: ignore[attr-defined]
+        best_f = predicted.max() if maximize else predicted.min()
+    return {"model": model, "best_f": best_f, "maximize": maximize, "X_pending": X_pending}
+
+
+@acqf_input_constructor(PGEI)
+def _guided_inputs(
+    model: Model,
+    training_data: TrainingData,
+    prior: Prior,
+    alpha: float | Tensor,
+    posterior_transform: PosteriorTransform | None = None,
+    X_pending: Tensor | None = None,
+    constraints: Sequence[object] | None = None,
+    best_f: float | Tensor | None = None,
+    fade: float | None = None,
+) -> dict[str, Any]:
+    inputs = _improvement_inputs(
+        model, training_data, posterior_transform, X_pending, constraints, best_f
+    )
+    return inputs | {"prior": prior, "alpha": alpha} | ({} if fade is None else {"fade": fade})
