@@ -22,6 +22,7 @@ from ax_priorbo.strategy.surrogate import PriorSurrogate
 
 METADATA_KEY = "ax_priorbo"
 
+_CLEARANCE = 1e-3
 _NEAR_INCUMBENT = torch.logspace(-2, -0.7, 64, dtype=torch.double).unsqueeze(-1)
 
 
@@ -82,7 +83,9 @@ class PriorGenerator(BoTorchGenerator):
                     "or widen the space."
                 )
             pending = torch.cat([pending, point])
-        record = {"phase": "initial"} if opening else {"phase": "search", **self.report()}
+        record: dict[str, Any] = {"phase": "initial" if opening else "search"}
+        if not opening:
+            record |= {"model": self.surrogate.belief.leader, **self.report()}
         return TorchGenResults(
             points=cube.from_unit(pending[-n:], search_space_digest),
             weights=torch.ones(n, dtype=torch.double),
@@ -92,7 +95,7 @@ class PriorGenerator(BoTorchGenerator):
     def report(self) -> dict[str, dict[str, Any]]:
         """Return what the method makes of each simulation, as `{column: {name: value}}`."""
         names = [*self.settings.used_simulations, NO_SIMULATION]
-        columns = self.surrogate.belief.report
+        columns = self.surrogate.belief.report()
         return {key: dict(zip(names, values, strict=True)) for key, values in columns.items()}
 
     def cross_validate(
@@ -140,4 +143,8 @@ class PriorGenerator(BoTorchGenerator):
         if surrogate.guides is not None:
             hints = torch.cat([hints, surrogate.guides.best_rows()])
         acquisition = surrogate.belief.acquisition(pending)
-        return ranked_candidates(acquisition, domain, hints=hints, taken=taken, seed=seed)[:1]
+        # Lenz's models can stay hopeful about a simulation's optimum after it has been tried.
+        clearance = _CLEARANCE if self.settings.method.needs_simulations else 0.0
+        return ranked_candidates(
+            acquisition, domain, hints=hints, taken=taken, seed=seed, clearance=clearance
+        )[:1]

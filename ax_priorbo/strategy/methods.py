@@ -1,83 +1,100 @@
-"""The method table: how a name becomes a model and an acquisition function."""
+"""The method table: each name is a choice of model, acquisition function and scoring."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
-import torch
 from ax.exceptions.core import UserInputError
-from botorch.acquisition import AcquisitionFunction
-from torch import Tensor
 
-from ax_priorbo.acquisition import WMEI
-from ax_priorbo.models import Committee, LocalGainGP, fit_map
-from ax_priorbo.models.kernel_base import Prior
+from ax_priorbo.models.scoring import Scoring
 
-
-@dataclass(frozen=True, kw_only=True)
-class Evidence:
-    """The real results, on the unit cube and standardised, and the simulations beside them."""
-
-    X: Tensor
-    Y: Tensor
-    Yvar: Tensor | None
-    categorical: tuple[int, ...]
-    prior: Prior | None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Belief:
-    """What a method makes of the evidence.
-
-    Attributes:
-        committee: The model that predicts.
-        acquisition: Builds the criterion, given `p x d` pending points.
-        report: Columns for `trust`: a value for each simulation, then one for none.
-    """
-
-    committee: Committee
-    acquisition: Callable[[Tensor], AcquisitionFunction]
-    report: Mapping[str, list[float]]
+ModelName = Literal["local-gain", "plain", "pik", "wmk", "sek", "prior-mean"]
+AcquisitionName = Literal["ei", "wmei", "mlei", "pgei", "utility-mean"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
-    """A way to model the objective and choose the next trial."""
+    """A way to model the objective and choose the next trial; see docs/methods.md.
 
-    model: Literal["local-gain", "plain"]
+    Attributes:
+        model: Which members compete to explain the results.
+        acquisition: How their expected improvements pick a setting.
+        mismatch: Whether kernel and guidance use a model of each simulation's mismatch.
+        scoring: How the members of `pik`, `wmk` and `prior-mean` are weighed; by default,
+            `"monte-carlo"`.
+    """
 
-    @staticmethod
-    def named(method: "str | Method") -> "Method":
-        """Look a name up in the table."""
-        if isinstance(method, Method):
-            return method
-        if not isinstance(method, str) or method not in METHODS:
-            raise UserInputError(f"Unknown method {method!r}. Choose one of {list(METHODS)}.")
-        return METHODS[method]
+    model: ModelName
+    acquisition: AcquisitionName
+    mismatch: bool = False
+    scoring: Scoring | None = None
+
+    def __post_init__(self) -> None:
+        allowed: dict[str, tuple[object, ...]] = {
+            "model": get_args(ModelName),
+            "acquisition": get_args(AcquisitionName),
+            "mismatch": (False, True),
+            "scoring": (None, *get_args(Scoring)),
+        }
+        for name, values in allowed.items():
+            if getattr(self, name) not in values:
+                raise UserInputError(
+                    f"Unknown {name} {getattr(self, name)!r}. Choose one of {list(values)}."
+                )
+        if self.mismatch and self.model not in ("pik", "wmk") and self.acquisition != "pgei":
+            raise UserInputError(
+                "mismatch=True needs the model 'pik' or 'wmk', or the acquisition 'pgei'."
+            )
+        if self.scoring and not self.is_scored:
+            raise UserInputError(f"The model {self.model!r} takes no scoring. Leave it out.")
+        if self.acquisition == "pgei" and self.model in ("local-gain", "plain"):
+            raise UserInputError(f"'pgei' cannot guide the model {self.model!r}. Use 'sek'.")
+
+    @property
+    def is_scored(self) -> bool:
+        """Whether cross-validation or the like weighs the members."""
+        return self.model in ("pik", "wmk", "prior-mean")
+
+    @property
+    def needs_simulations(self) -> bool:
+        """Whether the method is pointless without a simulation."""
+        return self.is_scored or self.acquisition == "pgei"
 
     @property
     def uses_simulations(self) -> bool:
         """Whether simulations have any effect."""
-        return self.model != "plain"
+        return self.needs_simulations or self.model == "local-gain"
 
-    def fit(self, evidence: Evidence) -> Belief:
-        """Fit the models and weigh them."""
-        gp = LocalGainGP(
-            evidence.X,
-            evidence.Y,
-            evidence.Yvar,
-            prior=evidence.prior,
-            categorical=evidence.categorical,
+
+# Lenz's table 3.1: each of these with and without mismatch correction.
+_LENZ: tuple[tuple[ModelName, AcquisitionName], ...] = (
+    ("pik", "ei"),
+    ("pik", "wmei"),
+    ("pik", "mlei"),
+    ("pik", "pgei"),
+    ("wmk", "ei"),
+    ("wmk", "mlei"),
+    ("wmk", "pgei"),
+    ("sek", "pgei"),
+)
+
+METHODS = {
+    "auto": Method(model="local-gain", acquisition="wmei"),
+    "plain": Method(model="plain", acquisition="ei"),
+    **{
+        f"{model}-{acquisition}{suffix}": Method(
+            model=model, acquisition=acquisition, mismatch=bool(suffix)
         )
-        committee = fit_map(gp).committee()
-        with torch.no_grad():
-            best_f = committee.marginals(evidence.X)[0].amax(dim=-1)
-        by_simulation = committee.weights @ gp.shares
-        return Belief(
-            committee=committee,
-            acquisition=lambda pending: WMEI(committee, best_f, X_pending=pending),
-            report={"weight": [*by_simulation.tolist(), float(1 - by_simulation.sum())]},
-        )
+        for model, acquisition in _LENZ
+        for suffix in ("", "-m")
+    },
+    "prior-mean": Method(model="prior-mean", acquisition="ei"),
+}
 
 
-METHODS = {"auto": Method(model="local-gain"), "plain": Method(model="plain")}
+def look_up(method: str | Method) -> Method:
+    """Return the table's row for a name; a `Method` stands for itself."""
+    if isinstance(method, Method):
+        return method
+    if not isinstance(method, str) or method not in METHODS:
+        raise UserInputError(f"Unknown method {method!r}. Choose one of {list(METHODS)}.")
+    return METHODS[method]

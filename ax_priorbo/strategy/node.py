@@ -152,7 +152,7 @@ def prior_strategy(
         method: A name from docs/methods.md, or a `Method`.
         initial_trials: How many trials to take from the simulations' optima (without simulations,
             from a Sobol design) before real results steer. Attached trials count. The default is
-            1 with simulations and 5 without.
+            1 for `auto` with simulations, and otherwise 5.
         seed: Makes the suggestions repeatable. The default is the client's `random_seed`.
     """
     settings = Settings.checked(simulations, method, initial_trials)

@@ -5,14 +5,15 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral
 
+import pandas as pd
 from ax.exceptions.core import UserInputError
 
 from ax_priorbo.simulations.simulation import Simulation
-from ax_priorbo.strategy.methods import Method
+from ax_priorbo.strategy.methods import Method, look_up
 
 NO_SIMULATION = "no simulation"
 
-# As many as Ax's default strategy takes, unless a simulation says where to look.
+# As many as Ax and Lenz take. Only the local-gain model knows where to look from the start.
 _INITIAL_TRIALS_ALONE, _INITIAL_TRIALS_GUIDED = 5, 1
 
 
@@ -29,15 +30,19 @@ class Settings:
         cls, simulations: Iterable[Simulation], method: str | Method, initial_trials: int | None
     ) -> "Settings":
         """Build the settings from user input, filling in the defaults."""
-        named, chosen = _by_name(simulations), Method.named(method)
+        named, chosen = _by_name(simulations), look_up(method)
         if named and not chosen.uses_simulations:
             warnings.warn(
                 f"Method {method!r} does not use simulations, so {list(named)} will have no "
                 "effect. Use method='auto' to learn from them.",
                 stacklevel=3,
             )
+        if not named and chosen.needs_simulations:
+            raise UserInputError(
+                f"Method {method!r} needs at least one simulation. Pass some, or use 'plain'."
+            )
         if initial_trials is None:
-            guided = named and chosen.uses_simulations
+            guided = named and chosen.model == "local-gain"
             initial_trials = _INITIAL_TRIALS_GUIDED if guided else _INITIAL_TRIALS_ALONE
         count = whole_number("initial_trials", initial_trials, least=0)
         return cls(simulations=named, method=chosen, initial_trials=count)
@@ -57,7 +62,7 @@ def whole_number(name: str, value: object, *, least: int) -> int:
 
 def _by_name(simulations: Iterable[Simulation]) -> dict[str, Simulation]:
     named: dict[str, Simulation] = {}
-    alone = isinstance(simulations, Simulation | str) or not isinstance(simulations, Iterable)
+    alone = isinstance(simulations, str | pd.DataFrame) or not isinstance(simulations, Iterable)
     for place, simulation in enumerate([simulations] if alone else simulations, start=1):
         if not isinstance(simulation, Simulation):
             raise UserInputError(

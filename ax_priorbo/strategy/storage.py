@@ -1,4 +1,4 @@
-"""Save and load studies, and teach Ax's own JSON calls about the node."""
+"""Save and load studies, and teach Ax's own JSON calls about the node and the criteria."""
 
 import json
 import os
@@ -13,6 +13,7 @@ import pandas as pd
 from ax import Client
 from ax.core import Data
 from ax.exceptions.core import AxError, UserInputError
+from ax.storage.botorch_modular_registry import register_acquisition_function
 from ax.storage.json_store.decoder import object_from_json
 from ax.storage.json_store.encoder import object_to_json
 from ax.storage.json_store.registry import (
@@ -22,6 +23,7 @@ from ax.storage.json_store.registry import (
 )
 from ax.utils.common.random import with_rng_seed
 
+from ax_priorbo.acquisition import MLEI, PGEI, WMEI, UtilityMean
 from ax_priorbo.simulations.encoding import Json, simulation_from_json, simulation_to_json
 from ax_priorbo.strategy.adapter import PriorGenerators
 from ax_priorbo.strategy.methods import Method
@@ -134,6 +136,8 @@ def _node_from_json(data: dict[str, Any]) -> PriorNode:
     return PriorNode(settings, data["seed"])
 
 
+for _criterion in (MLEI, PGEI, WMEI, UtilityMean):
+    register_acquisition_function(_criterion)
 CORE_ENCODER_REGISTRY[PriorNode] = _node_to_json
 CORE_CLASS_DECODER_REGISTRY[PriorNode.__name__] = _node_from_json
 CORE_DECODER_REGISTRY[PriorGenerators.__name__] = PriorGenerators

@@ -12,8 +12,10 @@ from botorch.utils.datasets import SupervisedDataset
 from torch import Tensor
 
 from ax_priorbo.simulations.emulator import Emulator
+from ax_priorbo.strategy.belief import Belief
 from ax_priorbo.strategy.goal import Goal
-from ax_priorbo.strategy.methods import Belief, Evidence, Method
+from ax_priorbo.strategy.methods import METHODS, Method
+from ax_priorbo.strategy.panel import Evidence
 from ax_priorbo.strategy.units import Cube, Guides, InAxUnits, Scale
 
 
@@ -50,7 +52,7 @@ class PriorSurrogate(Surrogate):
     @cached_property
     def belief(self) -> Belief:
         """What the method makes of the objective's observations."""
-        return self._method.fit(self._evidence(self.observed, self.scale, self.guides))
+        return Belief(self._method, self._evidence(self.observed, self.scale, self.guides))
 
     @property
     def model(self) -> Model:
@@ -79,21 +81,15 @@ class PriorSurrogate(Surrogate):
                 scale, belief = self.scale, self.belief
             else:
                 scale = Scale.of(dataset, sign=1.0, fallback=1.0)
-                belief = Method.named("plain").fit(self._evidence(dataset, scale, None))
+                belief = Belief(METHODS["plain"], self._evidence(dataset, scale, None))
             models.append(InAxUnits(belief.committee, self.cube, scale))
         return models
 
     def _evidence(
         self, dataset: SupervisedDataset, scale: Scale, guides: Guides | None
     ) -> Evidence:
-        Y, Yvar = scale.standardise(dataset)
-        return Evidence(
-            X=self.cube.to_unit(dataset.X),
-            Y=Y,
-            Yvar=Yvar,
-            categorical=self.cube.categorical,
-            prior=guides,
-        )
+        X = self.cube.to_unit(dataset.X)
+        return Evidence(X, *scale.standardise(dataset), self.cube, scale, guides)
 
 
 @torch.no_grad()

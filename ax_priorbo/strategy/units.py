@@ -119,10 +119,22 @@ class Guides(torch.nn.Module):
         super().__init__()
         self.emulators = emulators
         self._stack, self._cube, self._sign = EmulatorStack(emulators), cube, sign
+        self._means, self._deviations = _double([(e.mean, e.deviation) for e in emulators]).T
 
     def forward(self, X: Tensor) -> Tensor:
         """Map `... x d` points to `... x J` values."""
         return self._sign * self._stack(self._cube.origin + self._cube.width * X)
+
+    def in_metric_units(self, X: Tensor) -> Tensor:
+        """Map `... x d` points to `... x J` values as the tables would give them."""
+        return self._means + self._sign * self._deviations * self(X)
+
+    def spans(self) -> Tensor:
+        """Return how far each emulator ranges over its table, in the metric's units."""
+        ends = np.stack([[e.lowest[0], e.highest[0]] for e in self.emulators], axis=1)
+        lowest, highest = self._stack(torch.from_numpy(ends)).diagonal(dim1=-2, dim2=-1)
+        # A flat emulator must not have its rounding errors magnified into structure.
+        return self._deviations * (highest - lowest).clamp_min(1.0)
 
     def best_rows(self) -> Tensor:
         """Return the most promising rows of every table, `k x d`; some may be off the cube."""
