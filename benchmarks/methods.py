@@ -1,0 +1,22 @@
+"""How each compared method is set up on a `Client`."""
+
+from ax import Client
+
+from ax_priorbo import prior_strategy
+from benchmarks.problems.problem import Problem
+
+STOCK_AX = "stock-ax"
+
+
+def configure(client: Client, method: str, problem: Problem, seed: int) -> None:
+    """Give the client a method with its defaults. Shared starts replace its own initial trials."""
+    initial_trials = len(problem.starts) or None
+    if method == STOCK_AX:
+        client.configure_generation_strategy(
+            initialization_budget=initial_trials, initialization_random_seed=seed
+        )
+        return
+    simulations = [] if method == "plain" else problem.simulations()
+    client.set_generation_strategy(
+        prior_strategy(simulations, method=method, initial_trials=initial_trials, seed=seed)
+    )

@@ -1,0 +1,24 @@
+"""Benchmark problems. `make(name, seed, data)` gives the instance that every method gets."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from benchmarks.problems import hartmann, heliostat, measured
+from benchmarks.problems.problem import Problem
+
+_SYNTHETIC: dict[str, Callable[[int], Problem]] = {
+    **{f"hartmann-{name}": partial(hartmann.problem, name) for name in hartmann.SCENARIOS},
+    "heliostat-2": partial(heliostat.problem, heliostat.TWO_PARAMETERS),
+    "heliostat-6": partial(heliostat.problem, heliostat.SIX_PARAMETERS),
+}
+MEASURED: dict[str, Callable[[Path, int], Problem]] = {"aryl_halides": measured.aryl_halides}
+
+
+def make(name: str, seed: int, data: Path | None) -> Problem:
+    """Build a problem; those in `MEASURED` read `<data>/<name>.csv`."""
+    if name in _SYNTHETIC:
+        return _SYNTHETIC[name](seed)
+    if data is None:
+        raise FileNotFoundError(f"{name} needs --data, the folder that holds {name}.csv.")
+    return MEASURED[name](data / f"{name}.csv", seed)

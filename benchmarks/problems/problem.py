@@ -1,0 +1,42 @@
+"""What a benchmark problem consists of."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from ax import ChoiceParameterConfig, RangeParameterConfig
+from ax.api.types import TParameterization
+
+from ax_priorbo import Simulation
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """One seeded instance.
+
+    Attributes:
+        evaluate: The real system's value of `metric`.
+        simulations: Builds the tables, for methods that use them.
+        starts: Trials attached before any method suggests; none means its own default start.
+        best: The optimum, which has accuracy 1. It lies below `worst` when minimising.
+        worst: The value that has accuracy 0.
+        location: The optimal setting, where distance from it is of interest.
+    """
+
+    parameters: Sequence[RangeParameterConfig | ChoiceParameterConfig]
+    metric: str
+    evaluate: Callable[[TParameterization], float]
+    simulations: Callable[[], Sequence[Simulation]]
+    starts: Sequence[TParameterization]
+    best: float
+    worst: float
+    location: Sequence[float] | None = None
+
+    @property
+    def objective(self) -> str:
+        """The objective as `Client.configure_optimization` takes it."""
+        return self.metric if self.best > self.worst else f"-{self.metric}"
+
+
+def floats(names: Sequence[str], bounds: tuple[float, float]) -> list[RangeParameterConfig]:
+    """Return float parameters that share their bounds."""
+    return [RangeParameterConfig(name=n, bounds=bounds, parameter_type="float") for n in names]

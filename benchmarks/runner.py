@@ -1,0 +1,111 @@
+"""Run problems x methods x seeds through Ax's `Client`, keeping each finished run on disk."""
+
+import gc
+import logging
+import math
+import os
+import time
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from dataclasses import dataclass
+from itertools import groupby
+from multiprocessing import get_context
+from pathlib import Path
+
+import pandas as pd
+from ax import Client
+from ax.utils.common.logger import set_ax_logger_levels
+from tqdm import tqdm
+
+from benchmarks import methods, problems
+
+
+@dataclass(frozen=True)
+class Run:
+    """One method on one seed of one problem."""
+
+    problem: str
+    method: str
+    seed: int
+    evaluations: int
+
+    def path(self, folder: Path) -> Path:
+        """Where this run's rows are kept."""
+        return folder / "runs" / self.problem / self.method / f"{self.seed}.csv"
+
+    def is_done(self, folder: Path) -> bool:
+        """Whether the folder has this run, or a longer one that begins with it."""
+        path = self.path(folder)
+        return path.exists() and len(pd.read_csv(path)) >= self.evaluations
+
+
+def execute(run: Run, data: Path | None = None) -> pd.DataFrame:
+    """Return one row an evaluation; `seconds` is the suggestion's time, blank for shared starts."""
+    problem = problems.make(run.problem, run.seed, data)
+    client = Client(random_seed=run.seed)
+    client.configure_experiment(parameters=problem.parameters)
+    client.configure_optimization(objective=problem.objective)
+    methods.configure(client, run.method, problem, run.seed)
+    rows = []
+    for done in range(run.evaluations):
+        if done < len(problem.starts):
+            setting, seconds = problem.starts[done], math.nan
+            index = client.attach_trial(setting)
+        else:
+            began = time.perf_counter()
+            ((index, setting),) = client.get_next_trials(max_trials=1).items()
+            seconds = time.perf_counter() - began
+        value = problem.evaluate(setting)
+        client.complete_trial(index, raw_data={problem.metric: value})
+        distance = math.nan
+        if problem.location is not None:
+            distance = math.dist(
+                problem.location, [float(setting[p.name]) for p in problem.parameters]
+            )
+        rows.append(
+            {"evaluation": done + 1, "value": value, "distance": distance, "seconds": seconds}
+        )
+    table = pd.DataFrame(rows)
+    table["accuracy"] = ((table["value"] - problem.worst) / (problem.best - problem.worst)).cummax()
+    return table
+
+
+def _execute_and_keep(runs: Sequence[Run], folder: Path, data: Path | None) -> int:
+    set_ax_logger_levels(logging.ERROR)
+    warnings.simplefilter("ignore")
+    gc.freeze()  # or collections of the imported modules land in some suggestion's time
+    for run in runs:
+        path = run.path(folder)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        execute(run, data).to_csv(path.with_suffix(".partial"), index=False)
+        path.with_suffix(".partial").replace(path)
+    return len(runs)
+
+
+def run_missing(runs: Sequence[Run], folder: Path, data: Path | None, processes: int) -> None:
+    """Execute the runs that the folder lacks, in processes of one thread each."""
+    missing = sorted((run for run in runs if not run.is_done(folder)), key=lambda run: run.seed)
+    # Workers read these when they start.
+    os.environ.update(OMP_NUM_THREADS="1", MKL_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    with (
+        ProcessPoolExecutor(processes, mp_context=get_context("spawn")) as pool,
+        tqdm(total=len(missing), unit="run") as progress,
+    ):
+        # A seed's runs share a process: they reuse its emulators and are timed side by side.
+        futures = [
+            pool.submit(_execute_and_keep, list(of_seed), folder, data)
+            for _, of_seed in groupby(missing, key=lambda run: run.seed)
+        ]
+        for future in as_completed(futures):
+            progress.update(future.result())
+
+
+def collect(runs: Sequence[Run], folder: Path) -> pd.DataFrame:
+    """Return the tidy table of these runs: one row for each evaluation of each."""
+    tables = {
+        (run.problem, run.method, run.seed): pd.read_csv(run.path(folder), nrows=run.evaluations)
+        for run in runs
+    }
+    keys = ["problem", "method", "seed"]
+    return pd.concat(tables, names=keys).reset_index(keys).reset_index(drop=True)

@@ -1,0 +1,74 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+from botorch.test_functions import Hartmann
+
+from benchmarks import measures, problems, report
+from benchmarks.__main__ import main
+from benchmarks.problems.hartmann import hartmann6
+from benchmarks.runner import Run, execute
+from benchmarks.suites import SUITES, Suite
+
+
+def test_hartmann_agrees_with_botorch():
+    X = np.random.default_rng(0).random((50, 6))
+    np.testing.assert_allclose(hartmann6(X), Hartmann(6)(torch.tensor(X)), rtol=1e-5)
+    problem = problems.make("hartmann-all", 0, None)
+    assert hartmann6(np.array(problem.location)) == pytest.approx(problem.best, abs=1e-5)
+
+
+def tidy(method, accuracies):
+    rows = [
+        {"seed": seed, "evaluation": step + 1, "accuracy": accuracy, "value": -accuracy}
+        for seed, curve in enumerate(accuracies)
+        for step, accuracy in enumerate(curve)
+    ]
+    return pd.DataFrame(rows).assign(problem="toy", method=method, distance=0.0, seconds=1.0)
+
+
+def test_measures_on_curves_worked_by_hand():
+    curves = measures.curves_of(tidy("a", [[0.2, 1.0, 1.0], [0.2, 0.4, 0.7]]))
+    assert measures.evaluations_to(80).of(curves) == 3
+    assert measures.evaluations_to(90).of(curves) == math.inf
+    assert measures.own_evaluations_to(90).of(curves) == (2 + 4) / 2
+    assert measures.regret_over(2, 3).of(curves) == pytest.approx(22.5)
+
+
+def test_interval_of_a_mean_is_near_the_normal_one():
+    values = np.random.default_rng(0).normal(0.5, 0.1, (200, 1))
+    resampled = measures.accuracy_at(1).resampled(measures.curves_of(tidy("a", values)))
+    margin = 1.96 * values.std() / 200**0.5
+    expected = 100 * (values.mean() + np.array([-margin, margin]))
+    assert measures.interval(resampled) == pytest.approx(expected, abs=0.1)
+
+
+def test_comparisons_are_paired_by_seed():
+    base = np.random.default_rng(0).uniform(0.1, 0.8, (10, 1))
+    results = pd.concat([tidy("a", base + 0.1), tidy("b", base)])
+    at_1 = [measures.accuracy_at(1)]
+    text = report.summary(Suite(runs=[], measures=at_1, baseline="b", paired=at_1), results)
+    assert "| toy | a | % at 1 | 10.0 |" in text
+
+
+def test_a_suite_runs_with_shared_starts_and_resumes(tmp_path, monkeypatch):
+    runs = [Run("hartmann-useless", method, 0, 6) for method in ("plain", "stock-ax")]
+    suite = Suite(runs=runs, measures=[measures.accuracy_at(6)], baseline="stock-ax")
+    monkeypatch.setitem(SUITES, "tiny", suite)
+    kept = runs[0].path(tmp_path)
+    kept.parent.mkdir(parents=True)
+    execute(runs[0]).to_csv(kept, index=False)
+    written = kept.stat().st_mtime_ns
+    main(["tiny", "--out", str(tmp_path), "--processes", "1"])
+    values = pd.read_csv(tmp_path / "tiny.csv").pivot(index="evaluation", columns="method")["value"]
+    assert (values["plain"] == values["stock-ax"]).tolist() == [True] * 5 + [False]
+    assert kept.stat().st_mtime_ns == written
+    assert (tmp_path / "tiny.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_missing_public_data_is_explained(capsys):
+    with pytest.raises(SystemExit):
+        main(["measured"])
+    assert "aryl_halides.csv is missing. Name its folder with --data" in capsys.readouterr().err
