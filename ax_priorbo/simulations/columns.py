@@ -44,6 +44,8 @@ def extract(
             f"Simulation {name!r} has {usable.sum() or 'no'} usable rows of {len(table)}. Give "
             f"it at least {MIN_ROWS} rows with a finite value for each of {names} and {metric!r}."
         )
+    if not np.ptp(values[usable, :-1], axis=0).any():
+        raise ValueError(f"Simulation {name!r} has the same setting in every row. Vary it.")
     if not usable.all():
         warnings.warn(
             f"Simulation {name!r}: left out {(~usable).sum()} of {len(table)} rows for a blank or "

@@ -12,7 +12,7 @@ import pandas as pd
 _DELIMITERS = ",;\t|"
 _SAMPLE_LINES = 200
 _DECIMAL_COMMA = r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?"
-_COULD_BE_THOUSANDS = r"[-+]?[1-9]\d{0,2},\d{3}"
+_THOUSANDS_COMMA, _THOUSANDS_POINT = (rf"[-+]?[1-9]\d?\d?[{mark}]\d\d\d" for mark in ",.")
 
 
 def read_table(path: Path) -> pd.DataFrame:
@@ -85,13 +85,13 @@ def _with_decimal_points(table: pd.DataFrame, path: Path) -> pd.DataFrame:
     numbers = with_comma[with_comma.str.fullmatch(_DECIMAL_COMMA)]
     if numbers.empty:
         return table
-    if numbers.str.fullmatch(_COULD_BE_THOUSANDS).all():
+    if numbers.str.fullmatch(_THOUSANDS_COMMA).all():
         raise ValueError(
             f"{path}: in {numbers.iloc[0]!r} the comma could mark decimals or thousands. "
             "Export the table with decimal points and without thousands separators."
         )
     with_point = cells[["." in cell for cell in cells]].astype(str)
-    grouped = with_point[with_point.str.fullmatch(_COULD_BE_THOUSANDS.replace(",", r"\."))]
+    grouped = with_point[with_point.str.fullmatch(_THOUSANDS_POINT)]
     if len(grouped):
         raise ValueError(
             f"{path} has decimal commas, so in {grouped.iloc[0]!r} the point could mark thousands. "

@@ -79,8 +79,8 @@ class PriorGenerator(BoTorchGenerator):
                 point = self._acquire(domain, pending, taken, seed + len(taken))
             if not len(point):
                 raise SearchSpaceExhausted(
-                    "Every setting that the search space allows has been tried. Call `recommend`, "
-                    "or widen the space."
+                    "No untried setting is left that meets the search space's constraints. Call "
+                    "`recommend`, or widen the space."
                 )
             pending = torch.cat([pending, point])
         record: dict[str, Any] = {"phase": "initial" if opening else "search"}

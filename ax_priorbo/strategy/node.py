@@ -16,16 +16,19 @@ from ax.core import (
     ParameterType,
     RangeParameter,
 )
-from ax.exceptions.core import UserInputError
+from ax.exceptions.core import UnsupportedError, UserInputError
 from ax.generation_strategy.generation_node import GenerationNode
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generation_strategy.generator_spec import GeneratorSpec
+from ax.utils.common.logger import get_logger
 
 from ax_priorbo.simulations.simulation import Simulation
 from ax_priorbo.strategy.adapter import PriorAdapter, PriorGenerators
 from ax_priorbo.strategy.goal import goal_of
 from ax_priorbo.strategy.methods import Method
 from ax_priorbo.strategy.settings import Settings, whole_number
+
+logger = get_logger(__name__)
 
 _SEEDS = 2**31
 
@@ -68,7 +71,12 @@ class PriorNode(GenerationNode):
         strategy = self._generation_strategy
         if strategy is None or strategy._experiment is None or self.experiment.data.empty:
             return None
-        adapter = self.current_adapter()
+        try:
+            adapter = self.current_adapter()
+        except (UnsupportedError, ValueError) as error:
+            # Ax also reads it while saving, which a bad table must not prevent.
+            logger.warning(f"There is no model: {error}")
+            return None
         return adapter if adapter.can_predict else None
 
     def _fit(self, experiment: Experiment, data: Data | None = None, **kwargs: Any) -> None:

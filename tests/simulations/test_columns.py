@@ -51,6 +51,7 @@ def test_unusable_rows_are_counted():
         ({"mode": [*"ab" * 5, "a", "c"]}, "'dusty', column 'mode', row 12: 'c' is not among.*add"),
         ({"y": [1, 2, "crashed"] * 4}, "column 'y', row 3: 'crashed' is not a number"),
         ({"rate": [1, 0] * 6}, "column 'rate', row 2: 0.0 is not positive"),
+        ({"rate": 1.0, "mode": "a"}, "'dusty' has the same setting in every row"),
         ({"y": np.nan}, "'dusty' has no usable rows.*at least 10"),
         ({"y": [1, 2, 3, None] * 3}, "'dusty' has 9 usable rows of 12"),
     ],

@@ -5,6 +5,9 @@ import pandas as pd
 import pytest
 import torch
 from ax import ChoiceParameterConfig, Client, RangeParameterConfig
+from ax.api.protocols.metric import IMetric
+from ax.api.protocols.runner import IRunner
+from ax.core.trial_status import TrialStatus
 from ax.exceptions.core import SearchSpaceExhausted, UnsupportedError, UserInputError
 from scipy.spatial.distance import pdist
 
@@ -102,7 +105,7 @@ def test_a_discrete_space_is_used_up_without_repeats():
     tried = run(client, 7, lambda n, kind: n + ord(kind))
     tried += client.get_next_trials(max_trials=5).values()
     assert len({tuple(setting.values()) for setting in tried}) == len(tried) == 9
-    with pytest.raises(SearchSpaceExhausted, match="has been tried"):
+    with pytest.raises(SearchSpaceExhausted, match="No untried setting"):
         suggest(client)
 
 
@@ -201,3 +204,34 @@ def test_unsupported_goals_are_refused(objective, constraints, message):
     client.configure_optimization(objective=objective, outcome_constraints=constraints)
     with pytest.raises(UnsupportedError, match=message):
         suggest(client)
+
+
+def test_a_baseline_and_unfinished_results_are_understood(simulations):
+    client = new_client(simulations)
+    baseline = client.attach_baseline({"x": 0.0, "y": 10.0})
+    client.attach_data(baseline, {"cost": -50.0}, progression=1)
+    run(client, 2)
+    assert recommend(client).mean > 4
+    client.complete_trial(baseline, {"cost": 2.0}, progression=2)
+    assert recommend(client).parameters == {"x": 0.0, "y": 10.0}
+    assert client._experiment.search_space.check_membership(suggest(client))
+
+
+def test_run_trials_drives_the_strategy(simulations):
+    class Plant(IRunner):
+        def run_trial(self, trial_index, parameterization):
+            return {"cost": float(bowl(**parameterization))}
+
+        def poll_trial(self, trial_index, trial_metadata):
+            return TrialStatus.COMPLETED
+
+    class Cost(IMetric):
+        def fetch(self, trial_index, trial_metadata):
+            return 0, trial_metadata["cost"]
+
+    client = new_client(simulations[:1])
+    client.configure_runner(Plant())
+    client.configure_metrics([Cost("cost")])
+    client.run_trials(max_trials=4, parallelism=2, initial_seconds_between_polls=0)
+    assert [record(client, i)["phase"] for i in (0, 3)] == ["initial", "search"]
+    assert bowl(**recommend(client).parameters) < 5.5

@@ -126,3 +126,8 @@ def test_unreadable_files_are_explained(path, damage, message):
     path.write_text(damage(path.read_text()))
     with pytest.raises(UserInputError, match=message):
         load(path)
+
+
+def test_a_study_with_a_bad_table_can_still_be_saved(path):
+    save(attach_random(new_client([Simulation(table(bowl).drop(columns="y"))]), 2), path)
+    assert len(load(path).summarize()) == 2
