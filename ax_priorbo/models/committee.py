@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from typing import Self, cast
 
 import torch
-from botorch.acquisition.objective import PosteriorTransform
 from botorch.models.model import Model
-from botorch.posteriors import GPyTorchPosterior, Posterior
+from botorch.posteriors import GPyTorchPosterior
 from gpytorch.distributions import MultivariateNormal
 from gpytorch.likelihoods import FixedNoiseGaussianLikelihood
 from torch import Tensor
 
-from ax_priorbo.models.dense_gp import DenseGP, gaussian_posterior
+from ax_priorbo.models.dense_gp import DenseGP
+from ax_priorbo.models.gaussian import GaussianModel
 
 
 def _distribution(model: Model, X: Tensor, noise: bool | Tensor = False) -> MultivariateNormal:
@@ -30,7 +30,7 @@ def _marginals(model: Model, X: Tensor) -> tuple[Tensor, Tensor]:
     return posterior.mean.reshape(len(X), -1).T, posterior.variance.reshape(len(X), -1).T
 
 
-class Committee(Model):
+class Committee(GaussianModel):
     """Single-output Gaussian models, each with a weight.
 
     Its `posterior` is the Gaussian with the mixture's mean and covariance, so members that
@@ -59,16 +59,6 @@ class Committee(Model):
         self.models = cast(Sequence[Model], torch.nn.ModuleList(models))
         self.register_buffer("weights", weights / weights.sum())
 
-    @property
-    def batch_shape(self) -> torch.Size:
-        """Empty: the members are mixed, not batched."""
-        return torch.Size()
-
-    @property
-    def num_outputs(self) -> int:
-        """One."""
-        return 1
-
     def marginals(self, X: Tensor) -> tuple[Tensor, Tensor]:
         """Return each member's means and variances at `q x d` points, `members x q`."""
         means, variances = zip(*(_marginals(model, X) for model in self.models), strict=True)
@@ -92,17 +82,6 @@ class Committee(Model):
         """Return the committee of `DenseGP`s after each has seen only these data."""
         models = cast(Sequence[DenseGP], self.models)
         return type(self)([model.given(X, Y, Yvar) for model in models], self.weights)
-
-    def posterior(
-        self,
-        X: Tensor,
-        output_indices: list[int] | None = None,
-        observation_noise: bool | Tensor = False,
-        posterior_transform: PosteriorTransform | None = None,
-    ) -> Posterior:
-        """Return the Gaussian with the mixture's `moments` at `... x q x d` points."""
-        mean, covariance = self.moments(X, observation_noise)
-        return gaussian_posterior(X, mean, covariance, output_indices, posterior_transform)
 
     def moments(self, X: Tensor, observation_noise: bool | Tensor = False) -> tuple[Tensor, Tensor]:
         """Return the mixture's mean (`... x q`) and covariance at `... x q x d` points."""

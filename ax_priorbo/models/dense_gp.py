@@ -1,20 +1,15 @@
 """An exact GP on dense tensors, for the few observations that a real plant affords."""
 
-import math
 from copy import copy
 from typing import Any, NamedTuple, Self
 
 import gpytorch
 import torch
-from botorch.acquisition.objective import PosteriorTransform
-from botorch.models.model import Model
-from botorch.posteriors import GPyTorchPosterior, Posterior
-from gpytorch.distributions import MultivariateNormal
 from gpytorch.means import Mean
-from linear_operator import LinearOperator, to_linear_operator
 from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 
+from ax_priorbo.models.gaussian import GaussianModel, gaussian_log_density
 from ax_priorbo.models.hyperparameters import BoundedNormal
 from ax_priorbo.models.kernel_base import FeatureKernel
 
@@ -26,7 +21,7 @@ class _Solution(NamedTuple):
     coefficients: Tensor  # (L Lᵀ)⁻¹ (y - mean)
 
 
-class DenseGP(Model, gpytorch.Module):
+class DenseGP(GaussianModel, gpytorch.Module):
     """One exact GP or, with a batched kernel, several over the same inputs.
 
     It gives the posterior that `SingleTaskGP` would with the same modules, but skips the lazy
@@ -70,11 +65,6 @@ class DenseGP(Model, gpytorch.Module):
         """`()`, or `(M,)` for M members."""
         return self._batch_shape
 
-    @property
-    def num_outputs(self) -> int:
-        """One."""
-        return 1
-
     def noise(self) -> Tensor:
         """Return each observation's noise variance, `batch_shape x n`."""
         given = self.train_variances
@@ -110,23 +100,14 @@ class DenseGP(Model, gpytorch.Module):
         inverse_root, coefficients = self._solution()
         return self.train_targets - coefficients.squeeze(-1) / inverse_root.square().sum(dim=-2)
 
-    def posterior(
-        self,
-        X: Tensor,
-        output_indices: list[int] | None = None,
-        observation_noise: bool | Tensor = False,
-        posterior_transform: PosteriorTransform | None = None,
-    ) -> Posterior:
-        """Return the joint posterior at `... x q x d` points; `...` broadcasts with the batch.
-
-        `observation_noise=True` adds the mean noise of the observations.
-        """
+    def moments(self, X: Tensor, observation_noise: bool | Tensor = False) -> tuple[Tensor, Tensor]:
+        """Return the joint moments; `observation_noise=True` adds the observations' mean noise."""
         mean, covariance = self._predict(X, diag=False)
         if observation_noise is True:
             observation_noise = self.noise().mean(dim=-1)[..., None, None]
         if isinstance(observation_noise, Tensor):
-            covariance = covariance + (observation_noise[..., 0] + 0 * mean).diag_embed()
-        return gaussian_posterior(X, mean, covariance, output_indices, posterior_transform)
+            covariance = covariance + observation_noise[..., 0].expand_as(mean).diag_embed()
+        return mean, covariance
 
     def condition_on_observations(
         self, X: Tensor, Y: Tensor, noise: Tensor | None = None, **kwargs: Any
@@ -208,25 +189,3 @@ class DenseGP(Model, gpytorch.Module):
 
 def _variances(X: Tensor, Yvar: Tensor | None) -> Tensor:
     return X.new_full((len(X),), torch.nan) if Yvar is None else Yvar.squeeze(-1)
-
-
-def gaussian_log_density(residual: Tensor, covariance: Tensor) -> Tensor:
-    """Return `log N(residual; 0, covariance)` for `... x n` and `... x n x n`."""
-    root = psd_safe_cholesky(covariance)
-    white = torch.linalg.solve_triangular(root, residual.unsqueeze(-1), upper=False).squeeze(-1)
-    log_deviations = root.diagonal(dim1=-2, dim2=-1).log()
-    return -(0.5 * white.square() + log_deviations + 0.5 * math.log(math.tau)).sum(dim=-1)
-
-
-def gaussian_posterior(
-    X: Tensor,
-    mean: Tensor,
-    covariance: Tensor | LinearOperator,
-    output_indices: list[int] | None,
-    posterior_transform: PosteriorTransform | None,
-) -> Posterior:
-    """Wrap the moments of a single output as `Model.posterior` returns them."""
-    if output_indices not in (None, [0]):
-        raise ValueError(f"The model has one output, but got output_indices={output_indices}.")
-    posterior = GPyTorchPosterior(MultivariateNormal(mean, to_linear_operator(covariance)))
-    return posterior if posterior_transform is None else posterior_transform(posterior, X=X)

@@ -13,7 +13,8 @@ import torch
 from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 
-from ax_priorbo.models.dense_gp import DenseGP, gaussian_log_density
+from ax_priorbo.models.dense_gp import DenseGP
+from ax_priorbo.models.gaussian import gaussian_log_density
 
 Scoring = Literal["monte-carlo", "k-fold", "leave-one-out", "cumulative", "marginal-likelihood"]
 

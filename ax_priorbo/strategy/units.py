@@ -11,16 +11,13 @@ import numpy as np
 import torch
 from ax.core.search_space import SearchSpaceDigest
 from ax.generators.torch_base import TorchOptConfig
-from botorch.acquisition.objective import PosteriorTransform
-from botorch.models.model import Model
-from botorch.posteriors import Posterior
 from botorch.utils.datasets import SupervisedDataset
-from linear_operator.operators import KernelLinearOperator
+from linear_operator.operators import KernelLinearOperator, LinearOperator
 from torch import Tensor
 
 from ax_priorbo.acquisition.domain import Constraint, Domain
 from ax_priorbo.models.committee import Committee
-from ax_priorbo.models.dense_gp import gaussian_posterior
+from ax_priorbo.models.gaussian import GaussianModel
 from ax_priorbo.simulations.emulator import Emulator, EmulatorStack
 
 
@@ -142,31 +139,17 @@ class Guides(torch.nn.Module):
         return (torch.from_numpy(rows) - self._cube.origin) / self._cube.width
 
 
-class InAxUnits(Model):
+class InAxUnits(GaussianModel):
     """A committee as Ax's predictions and analyses need it: on Ax's side of the conversion."""
 
     def __init__(self, committee: Committee, cube: Cube, scale: Scale) -> None:
         super().__init__()
         self.committee, self.cube, self.scale = committee, cube, scale
 
-    @property
-    def batch_shape(self) -> torch.Size:
-        """Empty."""
-        return torch.Size()
-
-    @property
-    def num_outputs(self) -> int:
-        """One."""
-        return 1
-
-    def posterior(
-        self,
-        X: Tensor,
-        output_indices: list[int] | None = None,
-        observation_noise: bool | Tensor = False,
-        posterior_transform: PosteriorTransform | None = None,
-    ) -> Posterior:
-        """Return the posterior at `... x q x d` points, in the metric's units."""
+    def moments(
+        self, X: Tensor, observation_noise: bool | Tensor = False
+    ) -> tuple[Tensor, Tensor | LinearOperator]:
+        """Return the joint moments at `... x q x d` points, in the metric's units."""
         factor, X = self.scale.factor, X.double()
         noise = observation_noise
         if isinstance(noise, Tensor):
@@ -180,9 +163,7 @@ class InAxUnits(Model):
         # Ax's sensitivity analysis passes thousands of points at once and reads only the
         # diagonal, so the covariance is left to be computed on demand.
         lazy = KernelLinearOperator(X, X, covariance) if noise is False else covariance(X, X)
-        return gaussian_posterior(
-            X, self.marginals(X)[0], lazy, output_indices, posterior_transform
-        )
+        return self.marginals(X)[0], lazy
 
     def marginals(self, X: Tensor, observation_noise: bool = False) -> tuple[Tensor, Tensor]:
         """Return the means and variances at `... x d` points, each of shape `...`."""

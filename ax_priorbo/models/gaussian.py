@@ -1,0 +1,55 @@
+"""Gaussian densities, and a base for models that compute their own moments."""
+
+import math
+from abc import abstractmethod
+
+import torch
+from botorch.acquisition.objective import PosteriorTransform
+from botorch.models.model import Model
+from botorch.posteriors import GPyTorchPosterior, Posterior
+from gpytorch.distributions import MultivariateNormal
+from linear_operator import LinearOperator, to_linear_operator
+from linear_operator.utils.cholesky import psd_safe_cholesky
+from torch import Tensor
+
+
+def gaussian_log_density(residual: Tensor, covariance: Tensor) -> Tensor:
+    """Return `log N(residual; 0, covariance)` for `... x n` and `... x n x n`."""
+    root = psd_safe_cholesky(covariance)
+    white = torch.linalg.solve_triangular(root, residual.unsqueeze(-1), upper=False).squeeze(-1)
+    log_deviations = root.diagonal(dim1=-2, dim2=-1).log()
+    return -(0.5 * white.square() + log_deviations + 0.5 * math.log(math.tau)).sum(dim=-1)
+
+
+class GaussianModel(Model):
+    """A BoTorch model of one output, whose posterior is the Gaussian with its `moments`."""
+
+    @property
+    def batch_shape(self) -> torch.Size:
+        """Empty, unless a subclass has a batch."""
+        return torch.Size()
+
+    @property
+    def num_outputs(self) -> int:
+        """One."""
+        return 1
+
+    @abstractmethod
+    def moments(
+        self, X: Tensor, observation_noise: bool | Tensor = False
+    ) -> tuple[Tensor, Tensor | LinearOperator]:
+        """Return the `... x q` mean and `... x q x q` covariance at `... x q x d` points."""
+
+    def posterior(
+        self,
+        X: Tensor,
+        output_indices: list[int] | None = None,
+        observation_noise: bool | Tensor = False,
+        posterior_transform: PosteriorTransform | None = None,
+    ) -> Posterior:
+        """Return the joint posterior at `... x q x d` points; `...` broadcasts with the batch."""
+        if output_indices not in (None, [0]):
+            raise ValueError(f"The model has one output, but got output_indices={output_indices}.")
+        mean, covariance = self.moments(X, observation_noise)
+        posterior = GPyTorchPosterior(MultivariateNormal(mean, to_linear_operator(covariance)))
+        return posterior if posterior_transform is None else posterior_transform(posterior, X=X)
