@@ -13,7 +13,10 @@ def configure(client: Client, method: str, problem: Problem, seed: int) -> None:
     initial_trials = len(problem.starts) or None
     if method == STOCK_AX:
         client.configure_generation_strategy(
-            initialization_budget=initial_trials, initialization_random_seed=seed
+            initialization_budget=initial_trials,
+            initialization_random_seed=seed,
+            # Otherwise Ax spends a Sobol trial on top of the shared starts.
+            initialize_with_center=not problem.starts,
         )
         return
     simulations = [] if method == "plain" else problem.simulations()
