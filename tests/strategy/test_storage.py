@@ -2,8 +2,10 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+import torch
 from ax import Client
 from ax.early_stopping.strategies import PercentileEarlyStoppingStrategy
 from ax.exceptions.core import UserInputError
@@ -11,6 +13,7 @@ from pandas.testing import assert_frame_equal
 
 from ax_priorbo import Simulation, load, prior_strategy, recommend, save, trust
 from ax_priorbo.simulations import simulation
+from ax_priorbo.strategy.methods import METHODS
 from tests.studies import PARAMETERS, attach, attach_random, bowl, new_client, run, suggest, table
 
 GO_ON = """
@@ -131,3 +134,19 @@ def test_unreadable_files_are_explained(path, damage, message):
 def test_a_study_with_a_bad_table_can_still_be_saved(path):
     save(attach_random(new_client([Simulation(table(bowl).drop(columns="y"))]), 2), path)
     assert len(load(path).summarize()) == 2
+
+
+def test_format_version_1_opens_whole(monkeypatch):
+    monkeypatch.delattr(simulation, "train_emulators")
+    client = load(Path(__file__).parent / "saved" / "version-1.json")
+    trials = client.summarize()
+    assert trials["trial_status"].tolist() == ["COMPLETED"] * 3 + ["RUNNING"]
+    assert trials["cost"][:3].tolist() == pytest.approx([14.1, 5.000015, 7.404815])
+    settings = client._generation_strategy.current_node.settings
+    assert (settings.method, settings.initial_trials) == (METHODS["pik-wmei-m"], 2)
+    expected = table(bowl, rows=250).round(2).assign(note="sweep")
+    assert_frame_equal(settings.simulations["close"].table, expected, check_dtype=False)
+    guides = client._generation_strategy.adapter.generator.surrogate.guides
+    middle = guides.in_metric_units(torch.tensor([[0.5, 0.5]]).double())
+    assert middle.item() == pytest.approx(bowl(0, 10), abs=0.05)
+    assert list(client.get_next_trials(max_trials=1)) == [4]
