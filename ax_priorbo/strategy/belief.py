@@ -49,7 +49,7 @@ class Belief:
         prior = evidence.mismatch.corrected if self._method.mismatch else evidence.simulated
         return PGEI(committee, best_f, prior, self._guidance.of_best(), X_pending=pending)
 
-    def report(self) -> dict[str, list[float]]:
+    def report(self) -> dict[str, list[float] | list[str]]:
         """Return the columns of `trust`: a value for each simulation, then one for none."""
         panel, method = self._panel, self._method
 
@@ -58,8 +58,8 @@ class Belief:
             return torch.cat([shares, (1 - shares.sum()).clamp_min(0).view(1)])
 
         columns = {"weight": by_simulation(self.committee.weights)}
-        if panel.scores is not None:
-            columns |= {"score": panel.scores, "used": by_simulation(self._acting_weights())}
+        if method.is_scored:
+            columns |= {**panel.scores, "used": by_simulation(self._acting_weights())}
         if method.acquisition == "pgei":
             guidance = self._guidance
             columns["alpha"] = torch.cat([guidance.of_best(), guidance.alpha.new_zeros(1)])
@@ -67,7 +67,13 @@ class Belief:
             columns["guided_score"] = scores
             if not method.is_scored:  # its only model knows no simulation
                 columns["weight"] = scores.softmax(dim=0)
-        return {name: values.tolist() for name, values in columns.items()}
+        numbers = {name: values.tolist() for name, values in columns.items()}
+        return numbers | {"member": self._strongest_kinds()} if method.is_scored else numbers
+
+    def _strongest_kinds(self) -> list[str]:
+        """Return the kind of each simulation's strongest member, then the standard GP's."""
+        weights = self.committee.weights.unsqueeze(-1).where(self._panel.shares > 0, -1)
+        return [self._panel.kinds[i] for i in (*weights.argmax(dim=0).tolist(), 0)]
 
     def _acting_weights(self) -> Tensor:
         """Return the weights with which the members enter the acquisition function."""

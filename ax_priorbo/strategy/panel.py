@@ -1,6 +1,7 @@
 """Fit the members that a method's model names, and score them."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import torch
@@ -70,14 +71,15 @@ class Panel:
         kinds: What each member is.
         shares: `members x J`, how far each rests on each simulation.
         best_f: The value that each is to improve on.
-        scores: For scored models, that of each simulation's own member, then the standard GP's.
+        scores: By the name of a column of `trust`, a score for each simulation's member of one
+            kind and then the standard GP's.
     """
 
     committee: Committee
     kinds: list[str]
     shares: Tensor
     best_f: Tensor
-    scores: Tensor | None = None
+    scores: Mapping[str, Tensor] = field(default_factory=dict)
 
 
 def fit_panel(method: Method, evidence: Evidence) -> Panel:
@@ -102,14 +104,14 @@ def _lenz(method: Method, evidence: Evidence) -> Panel:
     standard = fit_map(StandardGP(*evidence.data, categorical=evidence.cube.categorical))
     models: list[DenseGP] = [standard]
     kinds, shares = ["standard"], torch.zeros(1, count, dtype=torch.double)
-    scores, own_scores = score(standard, scoring).view(1), None
+    scores, reported = score(standard, scoring).view(1), {}
     if method.is_scored:
         informed = fit_map(_informed(method, evidence))
         models.append(informed)
         kinds += ["prior-mean" if method.model == "prior-mean" else "pik"] * count
         shares = torch.cat([shares, torch.eye(count).to(shares)])
         scores = torch.cat([scores, score(informed, scoring)])
-        own_scores = scores.roll(-1)
+        reported["score"] = scores.roll(-1)
     if method.model == "wmk":
         # Only the best simulation's mixture takes part, but a batch cannot be cut to one member.
         weights = torch.stack([scores[0].expand(count), scores[1:]]).softmax(dim=0)
@@ -118,13 +120,15 @@ def _lenz(method: Method, evidence: Evidence) -> Panel:
         kinds += ["wmk"] * count
         shares = torch.cat([shares, weights[1].diag()])
         is_best = torch.arange(count) == scores[1:].argmax()
-        scores = torch.cat([scores, score(mixture, scoring).where(is_best, -torch.inf)])
+        mixed = score(mixture, scoring)
+        reported["mixture_score"] = torch.cat([mixed, scores[:1]])
+        scores = torch.cat([scores, mixed.where(is_best, -torch.inf)])
     return Panel(
         committee=Committee(models, scores.softmax(dim=0)),
         kinds=kinds,
         shares=shares,
         best_f=evidence.Y.max().expand(len(scores)),
-        scores=own_scores,
+        scores=reported,
     )
 
 

@@ -64,6 +64,11 @@ def test_prediction_levels_off_far_outside_the_table(simulations):
     assert far[0] == far[1]
 
 
+def test_gradients_flow_through_the_emulators(simulations):
+    stack = EmulatorStack(emulate({s.name: s for s in simulations}, INPUTS, "cost"))
+    assert torch.autograd.gradcheck(stack, torch.tensor(FRESH[:3], requires_grad=True))
+
+
 def test_an_absent_category_is_predicted_between_the_others():
     frame = table(lambda x, y: x).assign(mode=["a", "b"] * 150)
     frame["cost"] += 4 * (frame["mode"] == "b")

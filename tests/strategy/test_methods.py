@@ -64,6 +64,17 @@ def test_algorithms_2_and_4_use_the_members_they_should(simulations):
     assert wmei["used"].tolist() == pytest.approx(weights * [1, 0, 1] / weights[[0, 2]].sum())
 
 
+def test_algorithm_3_lets_the_best_tables_mixture_compete(simulations):
+    client = attach_random(new_client(simulations, method="wmk-mlei"), 8)
+    table = trust(client)
+    scores = [*table["score"], table["mixture_score"]["close"]]
+    close, unrelated, standard, mixture = softmax(scores)
+    share = close / (close + standard)  # of the simulation in the mixed kernel
+    expected = [close + share * mixture, unrelated, standard + (1 - share) * mixture]
+    assert table["used"].tolist() == pytest.approx(expected)
+    assert table["member"].tolist() == ["pik" if close > mixture else "wmk", "pik", "standard"]
+
+
 def test_algorithm_4_drops_simulations_that_lose_to_the_standard_gp(simulations):
     client = attach_random(new_client(simulations[1:], method="pik-wmei"), 15)
     suggest(client)
