@@ -3,6 +3,7 @@
 import torch
 
 from ax_priorbo.models import (
+    KrigingGP,
     LocalGainGP,
     MismatchGP,
     PriorInformedGP,
@@ -47,7 +48,9 @@ def corrected(X, Y):
 MODELS = {
     "local-gain": lambda X, Y: LocalGainGP(X, Y, prior=both),
     "plain": LocalGainGP,
+    "rough": lambda X, Y: LocalGainGP(X, Y, prior=both, rough=True),
     "standard": StandardGP,
+    "kriging": KrigingGP,
     "prior-mean": lambda X, Y: PriorMeanGP(X, Y, prior=both, batch_shape=(2,)),
     "pik-single": lambda X, Y: PriorInformedGP(X, Y, prior=good, span=4.0),
     "pik": lambda X, Y: PriorInformedGP(X, Y, prior=both, span=SPANS),

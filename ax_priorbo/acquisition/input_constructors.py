@@ -10,6 +10,8 @@ from botorch.models.model import Model
 from botorch.utils.datasets import SupervisedDataset
 from torch import Tensor
 
+from ax_priorbo.acquisition.aei import AEI
+from ax_priorbo.acquisition.eqi import EQI
 from ax_priorbo.acquisition.mlei import MLEI
 from ax_priorbo.acquisition.pgei import PGEI
 from ax_priorbo.acquisition.utility_mean import UtilityMean
@@ -17,6 +19,24 @@ from ax_priorbo.acquisition.wmei import WMEI
 from ax_priorbo.models.kernel_base import Prior
 
 TrainingData = SupervisedDataset | dict[Hashable, SupervisedDataset]
+
+
+def _maximizes(
+    model: Model, transform: PosteriorTransform | None, constraints: Sequence[object] | None
+) -> bool:
+    if constraints or model.num_outputs != 1:
+        raise UnsupportedError(
+            "These criteria serve one objective without outcome constraints. Remove the others."
+        )
+    if isinstance(transform, ScalarizedPosteriorTransform):
+        return bool(transform.get_buffer("weights").sum() > 0)
+    if transform is not None:
+        raise UnsupportedError(f"Of posterior transforms only a sign works: {transform}.")
+    return True
+
+
+def _tested(data: TrainingData) -> Tensor:
+    return (next(iter(data.values())) if isinstance(data, dict) else data).X
 
 
 @acqf_input_constructor(WMEI, MLEI, UtilityMean)
@@ -28,23 +48,46 @@ def _improvement_inputs(
     constraints: Sequence[object] | None = None,
     best_f: float | Tensor | None = None,
 ) -> dict[str, Any]:
-    if constraints or model.num_outputs != 1:
-        raise UnsupportedError(
-            "These criteria serve one objective without outcome constraints. Remove the others."
-        )
-    maximize = True
-    if isinstance(posterior_transform, ScalarizedPosteriorTransform):
-        maximize = bool(posterior_transform.get_buffer("weights").sum() > 0)
-    elif posterior_transform is not None:
-        raise UnsupportedError(f"Of posterior transforms only a sign works: {posterior_transform}.")
+    maximize = _maximizes(model, posterior_transform, constraints)
     if best_f is None:
         # The data may hold other metrics too, and do not say which of them the model is for.
-        dataset = (
-            next(iter(training_data.values())) if isinstance(training_data, dict) else training_data
-        )
-        predicted = model.posterior(dataset.X.unsqueeze(-2)).mean.detach()  # type: ignore[attr-defined]
+        predicted = model.posterior(_tested(training_data).unsqueeze(-2)).mean.detach()  # type: ignore[attr-defined]
         best_f = predicted.max() if maximize else predicted.min()
     return {"model": model, "best_f": best_f, "maximize": maximize, "X_pending": X_pending}
+
+
+@acqf_input_constructor(AEI)
+def _noisy_inputs(
+    model: Model,
+    training_data: TrainingData,
+    posterior_transform: PosteriorTransform | None = None,
+    X_pending: Tensor | None = None,
+    constraints: Sequence[object] | None = None,
+    noise_variance: float | None = None,
+) -> dict[str, Any]:
+    return {
+        "model": model,
+        "X_baseline": _tested(training_data),
+        "noise_variance": noise_variance,
+        "maximize": _maximizes(model, posterior_transform, constraints),
+        "X_pending": X_pending,
+    }
+
+
+@acqf_input_constructor(EQI)
+def _quantile_inputs(
+    model: Model,
+    training_data: TrainingData,
+    posterior_transform: PosteriorTransform | None = None,
+    X_pending: Tensor | None = None,
+    constraints: Sequence[object] | None = None,
+    noise_variance: float | None = None,
+    beta: float | None = None,
+) -> dict[str, Any]:
+    inputs = _noisy_inputs(
+        model, training_data, posterior_transform, X_pending, constraints, noise_variance
+    )
+    return inputs | ({} if beta is None else {"beta": beta})
 
 
 @acqf_input_constructor(PGEI)

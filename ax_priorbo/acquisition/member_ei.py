@@ -59,11 +59,8 @@ class MemberEI(AcquisitionFunction):
     def forward(self, X: Tensor) -> Tensor:
         """Return the criterion's logarithm at `... x 1 x d` points, with shape `...`."""
         mean, deviation = self._belief(X.reshape(-1, X.shape[-1]))
-        scaled_improvement = (self._sign * mean - self._to_beat.to(mean)) / deviation
-        log_ei = _log_ei_helper(scaled_improvement) + deviation.log()
-        return self._combine(log_ei, self.model.weights.to(mean).log().unsqueeze(-1)).view(
-            X.shape[:-2]
-        )
+        log_weights = self.model.weights.to(mean).log().unsqueeze(-1)
+        return self._combine(self._log_improvement(mean, deviation), log_weights).view(X.shape[:-2])
 
     @property
     def _sign(self) -> float:
@@ -73,6 +70,11 @@ class MemberEI(AcquisitionFunction):
         """Return the `members x q` means and deviations at `q x d` points."""
         mean, variance = self._believer.marginals(X)
         return mean, variance.clamp_min(1e-12).sqrt()
+
+    def _log_improvement(self, mean: Tensor, deviation: Tensor) -> Tensor:
+        """Return the `members x q` log expected improvements under these beliefs."""
+        scaled = (self._sign * mean - self._to_beat.to(mean)) / deviation
+        return _log_ei_helper(scaled) + deviation.log()
 
     @abstractmethod
     def _combine(self, log_ei: Tensor, log_weights: Tensor) -> Tensor:

@@ -20,6 +20,7 @@ _RAW_SAMPLES = 512
 _RESTARTS = 10
 _START_SPACING = 0.1
 _DISCRETE_STEPS = 10
+_FOCUS_REACHES, _FOCUS_SAMPLES = (0.2, 0.1, 0.05, 0.02), 32
 _SAME_POINT = 1e-9
 
 
@@ -31,6 +32,7 @@ def ranked_candidates(
     taken: Tensor,
     seed: int,
     clearance: float = 0.0,
+    smooth: bool = True,
 ) -> Tensor:
     """Return admitted points that are not yet taken, best first; none if the domain is used up.
 
@@ -44,6 +46,7 @@ def ranked_candidates(
         taken: `t x d` points never to return.
         seed: For the sample.
         clearance: How far to stay from them as well, unless the domain is searched in full.
+        smooth: Whether the criterion has a gradient. If not, ever smaller random steps climb it.
     """
     enumerable = domain.size <= _MOST_TO_ENUMERATE
     clearance = _SAME_POINT if enumerable else max(clearance, _SAME_POINT)
@@ -62,6 +65,8 @@ def ranked_candidates(
     if not len(raw):
         return raw
     starts = _spaced(raw, domain)
+    if not smooth:
+        return _focus(rank, domain, starts, seed)
     best = rank(torch.cat([_climb(criterion, domain, starts, hold=domain.categorical), starts]))
     if domain.levels:
         x = best[0]
@@ -83,6 +88,17 @@ def _spaced(ranked: Tensor, domain: Domain) -> Tensor:
     return starts
 
 
+def _focus(rank: Callable[[Tensor], Tensor], domain: Domain, best: Tensor, seed: int) -> Tensor:
+    generator = torch.Generator().manual_seed(seed)
+    for reach in _FOCUS_REACHES:
+        centres = _spaced(best, domain)
+        shape = (_FOCUS_SAMPLES, *centres.shape)
+        steps = reach * torch.randn(shape, generator=generator, dtype=best.dtype)
+        moves = [centres, domain.snap((centres + steps).flatten(end_dim=1))]
+        best = rank(torch.cat([*moves, domain.neighbours(best[0])] if domain.levels else moves))
+    return best
+
+
 def _climb(criterion: Criterion, domain: Domain, starts: Tensor, hold: tuple[int, ...]) -> Tensor:
     if len(hold) == starts.shape[-1]:
         return starts
@@ -92,8 +108,8 @@ def _climb(criterion: Criterion, domain: Domain, starts: Tensor, hold: tuple[int
     else:
         options["factr"] = 1e11
     # A run that stops early still ends on a usable point, and all are ranked afterwards.
-    with warnings.catch_warnings(), torch.enable_grad():
-        warnings.simplefilter("ignore", OptimizationWarning)
+    # BoTorch overrides any filter on its warning about that, so it has to be caught.
+    with warnings.catch_warnings(record=True) as caught, torch.enable_grad():
         ends, _ = gen_candidates_scipy(
             starts.unsqueeze(1),
             cast(AcquisitionFunction, criterion),  # it is only ever called
@@ -104,4 +120,7 @@ def _climb(criterion: Criterion, domain: Domain, starts: Tensor, hold: tuple[int
             fixed_features={i: starts[:, i] for i in hold} or None,
             options=options,
         )
+    for warning in caught:
+        if not issubclass(warning.category, OptimizationWarning):
+            warnings.warn(warning.message, stacklevel=2)
     return domain.snap(ends.detach().squeeze(1))

@@ -3,6 +3,8 @@
 from ax_priorbo.models.committee import Committee
 from ax_priorbo.models.dense_gp import DenseGP
 from ax_priorbo.models.fitting import fit_map
+from ax_priorbo.models.forest import ForestModel
+from ax_priorbo.models.kriging import KrigingGP
 from ax_priorbo.models.local_gain import LocalGainGP, LocalGainKernel
 from ax_priorbo.models.means import WeightedPriorMean
 from ax_priorbo.models.mixture import WeightedMixtureGP, WeightedMixtureKernel
@@ -13,6 +15,8 @@ from ax_priorbo.models.standard import MismatchGP, PriorMeanGP, SquaredExponenti
 __all__ = [
     "Committee",
     "DenseGP",
+    "ForestModel",
+    "KrigingGP",
     "LocalGainGP",
     "LocalGainKernel",
     "MismatchGP",

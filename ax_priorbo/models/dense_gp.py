@@ -12,6 +12,7 @@ from torch import Tensor
 from ax_priorbo.models.gaussian import GaussianModel, gaussian_log_density
 from ax_priorbo.models.hyperparameters import BoundedNormal
 from ax_priorbo.models.kernel_base import FeatureKernel
+from ax_priorbo.models.noise import UnknownNoise
 
 _LEAST_NOISE_VARIANCE = 1e-6
 
@@ -33,6 +34,8 @@ class DenseGP(GaussianModel, gpytorch.Module):
         train_Yvar: `n x 1` noise variances. Where they are NaN or absent, one level is fitted.
         mean_module: The prior mean.
         covar_module: The prior covariance; its batch shape, `()` or `(M,)`, is the model's.
+        noise: The prior of that level, and its factor in each row. By default the rows are alike,
+            and the prior expects little noise.
     """
 
     noise_prior = BoundedNormal(-4.0, 1.5, low=-7.0, high=1.0)
@@ -46,6 +49,7 @@ class DenseGP(GaussianModel, gpytorch.Module):
         *,
         mean_module: Mean,
         covar_module: FeatureKernel,
+        noise: UnknownNoise | None = None,
     ) -> None:
         super().__init__()
         columns = [train_Y] if train_Yvar is None else [train_Y, train_Yvar]
@@ -56,9 +60,10 @@ class DenseGP(GaussianModel, gpytorch.Module):
             raise ValueError("The training data hold NaN or infinity. Leave those rows out.")
         self.mean_module, self.covar_module = mean_module, covar_module
         self._batch_shape = torch.Size(covar_module.batch_shape)  # slow to ask for each time
-        self.noise_prior.register(self, "log_noise", (*self.batch_shape, 1))
+        prior, relative = noise or (self.noise_prior, None)
+        prior.register(self, "log_noise", (*self.batch_shape, 1))
         self.to(train_X)
-        self._set_data(train_X, train_Y.squeeze(-1), _variances(train_X, train_Yvar))
+        self._set_data(train_X, train_Y.squeeze(-1), _variances(train_X, train_Yvar), relative)
 
     @property
     def batch_shape(self) -> torch.Size:
@@ -67,8 +72,7 @@ class DenseGP(GaussianModel, gpytorch.Module):
 
     def noise(self) -> Tensor:
         """Return each observation's noise variance, `batch_shape x n`."""
-        given = self.train_variances
-        return given.where(~given.isnan(), (2 * self.log_noise).exp()) + _LEAST_NOISE_VARIANCE
+        return self._noise() + _LEAST_NOISE_VARIANCE
 
     def observation_prior(self) -> tuple[Tensor, Tensor]:
         """Return the prior mean (`batch_shape x n`) and covariance of the noisy observations."""
@@ -127,6 +131,7 @@ class DenseGP(GaussianModel, gpytorch.Module):
             torch.cat([self.train_X, X]),
             torch.cat(targets, dim=-1),
             torch.cat([self.train_variances, noise.squeeze(-1)]),
+            torch.cat([self._relative_noise, X.new_ones(len(X))]),
         )
         return conditioned
 
@@ -140,7 +145,9 @@ class DenseGP(GaussianModel, gpytorch.Module):
         """Return this model, with all its data, but a kernel that has seen only those `rows`."""
         columns = (self.train_targets[..., rows, None], self.train_variances[rows, None])
         other = self._with_kernel_given(self.train_X[rows], *columns)
-        other._set_data(self.train_X, self.train_targets, self.train_variances)
+        other._set_data(
+            self.train_X, self.train_targets, self.train_variances, self._relative_noise
+        )
         return other
 
     def _with_kernel_given(self, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> Self:
@@ -148,8 +155,15 @@ class DenseGP(GaussianModel, gpytorch.Module):
         other._modules = {**self._modules, "covar_module": self.covar_module.given(X, Y, Yvar)}
         return other
 
-    def _set_data(self, X: Tensor, targets: Tensor, variances: Tensor) -> None:
+    def _noise(self) -> Tensor:
+        given = self.train_variances
+        return given.where(~given.isnan(), (2 * self.log_noise).exp() * self._relative_noise)
+
+    def _set_data(
+        self, X: Tensor, targets: Tensor, variances: Tensor, relative: Tensor | None = None
+    ) -> None:
         self.train_X, self.train_targets, self.train_variances = X, targets, variances
+        self._relative_noise = X.new_ones(len(X)) if relative is None else relative
         with torch.no_grad():
             self._features = self._features_for_fitting = self.covar_module.embed(X)
         self._solved: tuple[Tensor, _Solution] | None = None

@@ -82,7 +82,14 @@ def lengthscale_prior(dimensions: int, longest: float = math.exp(3)) -> BoundedN
 def correlation(
     a: Tensor, b: Tensor, log_lengthscale: Tensor, diag: bool, categorical: Sequence[int] = ()
 ) -> Tensor:
-    """Return `exp(-r² / 2)`, where a `categorical` column counts only as equal or unequal.
+    """Return `exp(-r² / 2)`; see `squared_distance`."""
+    return (-0.5 * squared_distance(a, b, log_lengthscale, diag, categorical)).exp()
+
+
+def squared_distance(
+    a: Tensor, b: Tensor, log_lengthscale: Tensor, diag: bool, categorical: Sequence[int] = ()
+) -> Tensor:
+    """Return r² in length-scales, where a `categorical` column counts only as equal or unequal.
 
     Args:
         a: `... x n x d` points.
@@ -106,4 +113,4 @@ def correlation(
         squared = ((a - b).square() * precision).sum(dim=-1)
     else:
         squared = a.square() @ precision.mT + precision @ b.square().mT - 2 * (a * precision) @ b.mT
-    return (-0.5 * (squared + unequal)).exp()
+    return squared + unequal

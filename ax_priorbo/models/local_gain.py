@@ -10,6 +10,8 @@ visits the other peaks too.
 """
 
 from collections.abc import Sequence
+from functools import partial
+from typing import Any, Self
 
 import torch
 from torch import Tensor
@@ -20,16 +22,19 @@ from ax_priorbo.models.hyperparameters import BoundedNormal
 from ax_priorbo.models.kernel_base import (
     FeatureKernel,
     Prior,
-    correlation,
     fixed,
     inner,
     lengthscale_prior,
     per_member,
+    squared_distance,
 )
 from ax_priorbo.models.means import BlendMean
+from ax_priorbo.models.noise import UnknownNoise
+from ax_priorbo.models.particles import spread
 
 _GAIN_MEAN, _GAIN_VARIANCE = 0.5, 0.25
 _UNIFORM_SHARE = 0.05
+_ROUGHNESS = BoundedNormal(-4.0, 1.5, low=-8.0, high=2.0)
 
 
 class LocalGainKernel(FeatureKernel):
@@ -43,15 +48,24 @@ class LocalGainKernel(FeatureKernel):
         shares: `M x J`; a row is zero, or spreads 1 evenly over some of the simulations.
         dimensions: Of the inputs.
         categorical: Input columns that hold category codes.
+        rough: Whether to add `s_q² exp(-r)` on R's length-scales. It takes up kinks and ripples,
+            which unlike noise do not average away when a setting is repeated.
     """
 
     shares: Tensor
+    log_rough: Tensor
     log_lengthscale: Tensor
     log_residual: Tensor
     log_gain: Tensor
 
     def __init__(
-        self, prior: Prior, shares: Tensor, dimensions: int, categorical: Sequence[int] = ()
+        self,
+        prior: Prior,
+        shares: Tensor,
+        dimensions: int,
+        categorical: Sequence[int] = (),
+        *,
+        rough: bool = False,
     ) -> None:
         super().__init__(batch_shape=shares.shape[:1])
         self.prior, self._dimensions, self._categorical = fixed(prior), dimensions, categorical
@@ -61,6 +75,9 @@ class LocalGainKernel(FeatureKernel):
         # The floors keep a simulation that has been right so far from being believed everywhere.
         BoundedNormal(plain - 1, 1.0, low=-3.0, high=3.0).register(self, "log_residual", (members,))
         BoundedNormal(-1.5, 0.7, low=-2.5, high=3.0).register(self, "log_gain", (members,))
+        self._rough = rough
+        if rough:
+            _ROUGHNESS.register(self, "log_rough", (members,))
         blended = (shares > 0).double()
         self._sample_weights = (blended / (blended.sum(-1, keepdim=True) - 1).clamp_min(1)).sqrt()
 
@@ -75,12 +92,17 @@ class LocalGainKernel(FeatureKernel):
         """Return the covariance of two sets of features."""
         sizes = [self._dimensions, 1, self.shares.shape[-1]]
         (x_a, f_a, apart_a), (x_b, f_b, apart_b) = a.split(sizes, -1), b.split(sizes, -1)
-        nearness = correlation(x_a, x_b, self.log_lengthscale, diag, self._categorical)
+        squared = squared_distance(x_a, x_b, self.log_lengthscale, diag, self._categorical)
         residual = per_member((2 * self.log_residual).exp(), diag)
         gain = per_member((2 * self.log_gain).exp(), diag)
         product = inner(f_a, f_b, diag)
         linear = 1 + _GAIN_VARIANCE * product + inner(apart_a, apart_b, diag)
-        return linear + nearness * (residual + gain * product)
+        smooth = linear + (-0.5 * squared).exp() * (residual + gain * product)
+        if not self._rough:
+            return smooth
+        # The small term keeps the gradient finite where points coincide.
+        distance = (squared.clamp_min(0) + 1e-8).sqrt()
+        return smooth + (2 * per_member(self.log_rough, diag) - distance).exp()
 
 
 class LocalGainGP(DenseGP):
@@ -92,6 +114,9 @@ class LocalGainGP(DenseGP):
         train_Yvar: `n x 1` noise variances, if known.
         prior: The simulations. Without it there is only the plain member.
         categorical: Input columns that hold category codes.
+        noise: As for `DenseGP`.
+        rough: As for `LocalGainKernel`.
+        members: The indices of the members wanted, if not each of them once.
 
     Attributes:
         shares: `M x J`, how much of each simulation each member follows.
@@ -105,25 +130,42 @@ class LocalGainGP(DenseGP):
         *,
         prior: Prior | None = None,
         categorical: Sequence[int] = (),
+        noise: UnknownNoise | None = None,
+        rough: bool = False,
+        members: Tensor | None = None,
     ) -> None:
         prior = _no_simulations if prior is None else prior
         count = prior(train_X).shape[-1]
         consensus = train_X.new_ones(int(count > 1), count) / count
         shares = torch.cat([torch.eye(count + 1, count).to(train_X), consensus])
+        shares = shares if members is None else shares[members]
         super().__init__(
             train_X,
             train_Y,
             train_Yvar,
             mean_module=BlendMean(prior, _GAIN_MEAN * shares),
-            covar_module=LocalGainKernel(prior, shares, train_X.shape[-1], categorical),
+            covar_module=LocalGainKernel(
+                prior, shares, train_X.shape[-1], categorical, rough=rough
+            ),
+            noise=noise,
         )
         self.shares = shares
+        options: dict[str, Any] = {"categorical": categorical, "noise": noise, "rough": rough}
+        self._alike = partial(type(self), train_X, train_Y, train_Yvar, prior=prior, **options)
 
     @torch.no_grad()
     def committee(self) -> Committee:
         """Weigh the fitted members by their posterior probability, keeping 5 % spread evenly."""
         probability = self.log_posterior().softmax(dim=0)
         return Committee([self], probability.lerp(probability.mean(), _UNIFORM_SHARE))
+
+    def particles(self, count: int = 32) -> Self:
+        """Return `count` equally likely GPs from the posterior over members and hyperparameters."""
+        cumulative = self.committee().weights.cumsum(dim=0)
+        members = torch.searchsorted(cumulative, (torch.arange(count) + 0.5).to(cumulative) / count)
+        copies = self._alike(members=members)
+        spread(self, copies, members)
+        return copies
 
 
 def _no_simulations(X: Tensor) -> Tensor:

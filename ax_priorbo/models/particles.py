@@ -1,0 +1,67 @@
+"""Draw hyperparameters from their posterior, for probabilities that allow for their doubt."""
+
+import numpy as np
+import torch
+from linear_operator.utils.cholesky import psd_safe_cholesky
+from torch import Tensor
+
+from ax_priorbo.models.dense_gp import DenseGP
+from ax_priorbo.models.flat import Array, FlatView
+
+_PERSISTENCE = 0.7
+_LEAST_CURVATURE = 0.4  # about that of the widest prior
+_FINITE_STEP = 1e-4
+
+
+def spread(fitted: DenseGP, copies: DenseGP, members: Tensor, *, steps: int = 8) -> None:
+    """Move each member of `copies` to a draw from the posterior of its original in `fitted`.
+
+    Each runs a Metropolis chain from the mode. Its Crank-Nicolson proposals leave the Laplace
+    approximation invariant, so they are always accepted where that is exact, and few steps do.
+
+    Args:
+        fitted: A model at its maximum a posteriori.
+        copies: A model of the same data whose member i is member `members[i]` of `fitted`.
+        members: `P` indices.
+        steps: Of each chain.
+    """
+    original, view, rng = FlatView(fitted), FlatView(copies), np.random.default_rng(0)
+    mode, root = original.read()[members.numpy()], _laplace_root(original)[members.numpy()]
+
+    def located(white: Array) -> tuple[Array, Array]:
+        values = mode + np.einsum("pij,pj->pi", root, white)
+        inside = values.clip(*view.bounds.T)
+        # A value beyond a bound acts as the bound. Otherwise a mode on one would stall its chain.
+        log_density = view.log_posterior(inside) - np.square(values - inside).sum(axis=1) / 2
+        return inside, log_density + np.square(white).sum(axis=1) / 2
+
+    white = np.zeros_like(mode)
+    values, log_ratio = located(white)
+    for _ in range(steps):
+        moved = _PERSISTENCE * white + np.sqrt(1 - _PERSISTENCE**2) * rng.normal(size=mode.shape)
+        moved_values, moved_ratio = located(moved)
+        taken = moved_ratio - log_ratio > -rng.exponential(size=len(mode))
+        white[taken], values[taken] = moved[taken], moved_values[taken]
+        log_ratio[taken] = moved_ratio[taken]
+    view.write(values)
+
+
+def _laplace_root(view: FlatView) -> Array:
+    """Return `members x p x p` roots of the inverse Hessian, from differences of the gradient."""
+    mode = view.read()
+    moved = [view.loss(mode + step)[1] for step in _FINITE_STEP * np.eye(mode.shape[1])]
+    hessian = (np.stack(moved, axis=1) - view.loss(mode)[1][:, None]) / _FINITE_STEP
+    curvatures, directions = np.linalg.eigh((hessian + hessian.mT) / 2)
+    return directions / np.sqrt(np.maximum(curvatures, _LEAST_CURVATURE))[:, None]
+
+
+@torch.no_grad()
+def joint_draws(model: DenseGP, X: Tensor, each: int, seed: int) -> Tensor:
+    """Return `(members * each) x q` draws at `q x d` points, in mirrored pairs and shuffled."""
+    generator = torch.Generator().manual_seed(seed)
+    mean, covariance = model.moments(X)
+    root = psd_safe_cholesky(covariance + 1e-9 * torch.eye(len(X)).to(X), max_tries=6)
+    normal = torch.randn(len(mean), each // 2, len(X), generator=generator, dtype=X.dtype)
+    departures = normal @ root.mT
+    draws = (mean.unsqueeze(-2) + torch.cat([departures, -departures], dim=-2)).flatten(end_dim=-2)
+    return draws[torch.randperm(len(draws), generator=generator)]

@@ -1,0 +1,42 @@
+import pytest
+import torch
+from sklearn.gaussian_process.kernels import Matern
+from torch.testing import assert_close
+
+from ax_priorbo.models import ForestModel, KrigingGP, fit_map
+from ax_priorbo.models.noise import Observations
+from tests.gps import data, points, scrambled, truth
+
+
+def test_the_kernel_is_scikit_learns_matern():
+    kernel = scrambled(KrigingGP(*data())).covar_module
+    reference = Matern(kernel.log_lengthscale.detach().exp().flatten().numpy(), nu=1.5)
+    expected = (2 * kernel.log_scale).exp() * torch.tensor(reference(points(5), points(7)))
+    assert_close(kernel(points(5), points(7)).to_dense(), expected)
+
+
+def test_kriging_interpolates_and_a_nugget_smooths():
+    X = points(120)
+    Y = truth(X) + 0.3 * torch.randn(120, 1, generator=torch.Generator().manual_seed(0))
+    noise = Observations.of(X, Y).unknown_noise()
+    exact = fit_map(KrigingGP(X, Y, torch.ones_like(Y), nugget=False))
+    smooth = fit_map(KrigingGP(X, Y, noise=noise))
+    assert_close(exact.expected(X), Y[:, 0], atol=0.01, rtol=0)
+    assert smooth.log_noise.exp().item() == pytest.approx(0.3, rel=0.25)
+    assert (smooth.expected(X) - truth(X)[:, 0]).std() < 0.18
+
+
+def test_the_forests_moments_are_those_of_its_trees():
+    model, X = ForestModel(*data(40)), points(6, seed=1)
+    votes = torch.stack([torch.tensor(tree.predict(X)) for tree in model.forest.estimators_], 1)
+    posterior = model.posterior(X)
+    assert_close(posterior.mean[:, 0], torch.tensor(model.forest.predict(X)))
+    assert_close(posterior.covariance_matrix, votes.cov(correction=0), atol=2e-6, rtol=0)
+    assert (model.posterior(X, observation_noise=True).variance > posterior.variance).all()
+
+
+def test_the_forest_takes_categories_without_an_order():
+    X = torch.tensor([0.0, 2.0, 4.0]).double().repeat(10)[:, None]
+    model = ForestModel(X, (X == 2).double(), categorical=[0])
+    assert model.moments(X[:3])[0].tolist() == [0, 1, 0]
+    assert model.forest.n_features_in_ == 3
