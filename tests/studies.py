@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from ax import Client, RangeParameterConfig
+from ax.exceptions.core import OptimizationComplete
 
 from ax_priorbo import prior_strategy
 
@@ -59,3 +60,31 @@ def suggest(client, **options):
 
 def record(client, index):
     return client._experiment.trials[index].generator_runs[0].gen_metadata["ax_priorbo"]
+
+
+def noisy_bowl(deviation=0.5, seed=0):
+    rng = np.random.default_rng(seed)
+    return lambda x, y: float(bowl(x, y) + rng.normal(0, deviation))
+
+
+def finish(client, plant, batch=1):
+    """Run Ax's loop until the strategy ends it, and return its reason. None is a failed run."""
+    for _ in range(200):
+        try:
+            trials = client.get_next_trials(max_trials=batch)
+        except OptimizationComplete as end:
+            return str(end)
+        for index, setting in trials.items():
+            if (cost := plant(**setting)) is None:
+                client.mark_trial_failed(index)
+            else:
+                client.complete_trial(index, raw_data={"cost": cost})
+    raise AssertionError("The study does not end.")
+
+
+def arms(client):
+    return [trial.arm.name for trial in client._experiment.trials.values()]
+
+
+def phases(client):
+    return [record(client, index)["phase"] for index in client._experiment.trials]

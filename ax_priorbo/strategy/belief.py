@@ -4,14 +4,15 @@ from functools import cached_property
 from typing import cast
 
 import torch
-from botorch.acquisition import AcquisitionFunction
+from botorch.acquisition import AcquisitionFunction, PosteriorMean, UpperConfidenceBound
 from torch import Tensor
 
-from ax_priorbo.acquisition import MLEI, PGEI, WMEI, UtilityMean, estimate_guidance
+from ax_priorbo.acquisition import AEI, EQI, MLEI, PGEI, WMEI, UtilityMean, estimate_guidance
 from ax_priorbo.acquisition.pgei import Guidance
 from ax_priorbo.models import Committee, DenseGP
+from ax_priorbo.strategy.evidence import Evidence
 from ax_priorbo.strategy.methods import Method
-from ax_priorbo.strategy.panel import Evidence, fit_panel
+from ax_priorbo.strategy.panel import fit_panel
 
 _CRITERIA: dict[str, type[WMEI | MLEI | UtilityMean]] = {
     "ei": WMEI,
@@ -26,10 +27,11 @@ class Belief:
 
     Attributes:
         committee: Every member with its weight. This is what predicts.
+        evidence: What they were fitted to.
     """
 
     def __init__(self, method: Method, evidence: Evidence) -> None:
-        self._method, self._evidence = method, evidence
+        self._method, self.evidence = method, evidence
         self._panel = fit_panel(method, evidence)
         self.committee = self._panel.committee
         self._best = int(self.committee.weights.argmax())
@@ -39,15 +41,27 @@ class Belief:
         """The kind of the member with the highest weight."""
         return self._panel.kinds[self._best]
 
-    def acquisition(self, pending: Tensor) -> AcquisitionFunction:
-        """Return the criterion, given `p x d` pending points."""
-        committee, members = self._acting()
-        best_f = self._panel.best_f[members]
-        if self._method.acquisition != "pgei":
-            return _CRITERIA[self._method.acquisition](committee, best_f, X_pending=pending)
-        evidence = self._evidence
+    def acquisition(self, pending: Tensor, baseline: Tensor) -> AcquisitionFunction:
+        """Return the criterion, given `p x d` pending points and the results' rows to beat."""
+        (committee, members), name = self._acting(), self._method.acquisition
+        if name in ("cb", "mean"):
+            believer = committee.believing(pending) if len(pending) else committee
+            return UpperConfidenceBound(believer, 1.0) if name == "cb" else PosteriorMean(believer)
+        if name in ("aei", "eqi"):
+            tested, noise = self.evidence.X[baseline], self._run_variances()[members]
+            return (AEI if name == "aei" else EQI)(committee, tested, noise, X_pending=pending)
+        best_f = self._panel.levels[members][:, baseline].amax(dim=-1)
+        if name != "pgei":
+            return _CRITERIA[name](committee, best_f, X_pending=pending)
+        evidence = self.evidence
         prior = evidence.mismatch.corrected if self._method.mismatch else evidence.simulated
         return PGEI(committee, best_f, prior, self._guidance.of_best(), X_pending=pending)
+
+    def improvement(self, baseline: Tensor) -> WMEI:
+        """Return the log expected gain on the best estimate, whatever the method's criterion."""
+        with torch.no_grad():
+            best_f = self.committee.marginals(self.evidence.X[baseline])[0].amax(dim=-1)
+        return WMEI(self.committee, best_f)
 
     def report(self) -> dict[str, list[float] | list[str]]:
         """Return the columns of `trust`: a value for each simulation, then one for none."""
@@ -69,6 +83,18 @@ class Belief:
                 columns["weight"] = scores.softmax(dim=0)
         numbers = {name: values.tolist() for name, values in columns.items()}
         return numbers | {"member": self._strongest_kinds()} if method.is_scored else numbers
+
+    @torch.no_grad()
+    def _run_variances(self) -> Tensor:
+        """Return the typical noise variance of one run, as each member sees it."""
+        seen = self.evidence.observations
+        variances = []
+        for model in self.committee.models:
+            of_runs = seen.means.new_full((1,), seen.run_variance)
+            if isinstance(model, DenseGP) and self._method.model != "interpolating":
+                of_runs = model.noise() * seen.runs
+            variances.append(of_runs.median(dim=-1).values.flatten())
+        return torch.cat(variances)
 
     def _strongest_kinds(self) -> list[str]:
         """Return the kind of each simulation's strongest member, then the standard GP's."""
@@ -104,6 +130,6 @@ class Belief:
         """Each simulation's guidance for the best member."""
         pairs = zip(self.committee.models, self._places(), strict=True)
         model, span = next((model, span) for model, span in pairs if self._best in span)
-        prior = self._evidence.mismatch if self._method.mismatch else self._evidence.simulated
+        prior = self.evidence.mismatch if self._method.mismatch else self.evidence.simulated
         guidance = estimate_guidance(cast(DenseGP, model), prior)
         return Guidance(*(values.view(len(span), -1)[self._best - span[0]] for values in guidance))

@@ -1,5 +1,6 @@
 """Choose the next points, on Ax's `BoTorchGenerator` interface."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,24 +13,26 @@ from botorch.utils.datasets import SupervisedDataset
 from torch import Tensor
 
 from ax_priorbo.acquisition.domain import Domain
-from ax_priorbo.acquisition.search import ranked_candidates
+from ax_priorbo.acquisition.search import Criterion, ranked_candidates
 from ax_priorbo.simulations.columns import Input
 from ax_priorbo.simulations.simulation import emulate
 from ax_priorbo.strategy.goal import Goal
+from ax_priorbo.strategy.history import METADATA_KEY
 from ax_priorbo.strategy.opening import opening_point
 from ax_priorbo.strategy.settings import NO_SIMULATION, Settings
 from ax_priorbo.strategy.surrogate import PriorSurrogate
 
-METADATA_KEY = "ax_priorbo"
-
-_CLEARANCE = 1e-3
+_CLEARANCE, _CLEARANCE_OF_MEAN = 1e-3, 1e-2
+_AS_GOOD = math.log(0.9)
 _NEAR_INCUMBENT = torch.logspace(-2, -0.7, 64, dtype=torch.double).unsqueeze(-1)
 
 
 class PriorGenerator(BoTorchGenerator):
     """Suggests from the opening sequence or by the method's acquisition function.
 
-    `gen` takes two options: `seed`, and `opening`, which says that initial trials are still due.
+    `gen` takes three options: `seed`; `opening`, which says that initial trials are still due; and
+    `repeatable`, the trials whose settings may run again. If one of these is as good by the
+    criterion as the new point, the record names it under `repeat`.
     """
 
     _surrogate: PriorSurrogate
@@ -56,7 +59,7 @@ class PriorGenerator(BoTorchGenerator):
         self._surrogate = PriorSurrogate(
             datasets,
             search_space_digest,
-            method=self.settings.method,
+            settings=self.settings,
             goal=goal,
             emulators=emulate(self.settings.used_simulations, inputs, goal.name),
         )
@@ -86,6 +89,7 @@ class PriorGenerator(BoTorchGenerator):
         record: dict[str, Any] = {"phase": "initial" if opening else "search"}
         if not opening:
             record |= {"model": self.surrogate.belief.leader, **self.report()}
+            record |= self._appraise(pending[-1:], pending[:-1], options.get("repeatable"))
         return TorchGenResults(
             points=cube.from_unit(pending[-n:], search_space_digest),
             weights=torch.ones(n, dtype=torch.double),
@@ -123,11 +127,11 @@ class PriorGenerator(BoTorchGenerator):
         torch_opt_config: TorchOptConfig,
         acq_options: dict[str, Any] | None = None,
     ) -> Tensor:
-        """Return the method's log acquisition values at `b x 1 x d` points."""
+        """Return the method's acquisition values at `b x 1 x d` points."""
         if acq_options:
             raise TypeError(f"The acquisition function takes no options, got {acq_options}.")
-        acquisition = self.surrogate.belief.acquisition(self._pending(torch_opt_config))
-        return acquisition(self.surrogate.cube.to_unit(X)).detach()
+        criterion = self._criterion(self._pending(torch_opt_config))
+        return criterion(self.surrogate.cube.to_unit(X)).detach()
 
     def _pending(self, config: TorchOptConfig) -> Tensor:
         none = self.surrogate.observed.X[:0]
@@ -142,9 +146,47 @@ class PriorGenerator(BoTorchGenerator):
         hints = surrogate.cube.to_unit(best) + _NEAR_INCUMBENT * steps
         if surrogate.guides is not None:
             hints = torch.cat([hints, surrogate.guides.best_rows()])
-        acquisition = surrogate.belief.acquisition(pending)
-        # Lenz's models can stay hopeful about a simulation's optimum after it has been tried.
-        clearance = _CLEARANCE if self.settings.method.needs_simulations else 0.0
+        method = self.settings.method
+        # Lenz's models can stay hopeful about a simulation's optimum after it has been tried, and
+        # the mean response about its own.
+        clearance = _CLEARANCE if method.needs_simulations else 0.0
         return ranked_candidates(
-            acquisition, domain, hints=hints, taken=taken, seed=seed, clearance=clearance
+            self._criterion(pending),
+            domain,
+            hints=hints,
+            taken=taken,
+            seed=seed,
+            clearance=_CLEARANCE_OF_MEAN if method.acquisition == "mean" else clearance,
+            smooth=method.model != "forest",
         )[:1]
+
+    def _criterion(self, pending: Tensor) -> Criterion:
+        return self._if_feasible(self.surrogate.belief.acquisition(pending, self._baseline()))
+
+    def _if_feasible(self, log_gain: Criterion) -> Criterion:
+        if not self.surrogate.goal.limits:
+            return log_gain
+        return lambda X: log_gain(X) + self.surrogate.log_feasibility(X.squeeze(-2))
+
+    @torch.no_grad()
+    def _baseline(self) -> Tensor:
+        """Return the rows to improve on: those probably feasible or, failing that, the worst."""
+        evidence = self.surrogate.belief.evidence
+        rows = (self.surrogate.log_feasibility(evidence.X) >= math.log(0.5)).nonzero().flatten()
+        return rows if len(rows) else evidence.Y.argmin().view(1)
+
+    @torch.no_grad()
+    def _appraise(self, point: Tensor, pending: Tensor, repeatable: Any) -> dict[str, float]:
+        """Say what the `1 x d` point is expected to gain, and whether a replicate would do."""
+        surrogate, belief = self.surrogate, self.surrogate.belief
+        log_gain = self._if_feasible(belief.improvement(self._baseline()))(point.unsqueeze(1))
+        appraisal = {"gain": abs(belief.evidence.scale.factor) * float(log_gain.exp())}
+        trials = surrogate.observed.group_indices
+        if repeatable and trials is not None:
+            rows = torch.isin(trials, torch.tensor(repeatable))
+            points = torch.cat([point, surrogate.cube.to_unit(surrogate.observed.X[rows])])
+            values = self._criterion(pending)(points.unsqueeze(1))
+            values[0] += _AS_GOOD if self.settings.method.is_logarithmic else 0.0
+            if best := int(values.argmax()):
+                appraisal["repeat"] = int(trials[rows][best - 1])
+        return appraisal

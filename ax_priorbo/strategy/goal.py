@@ -1,17 +1,30 @@
 """Read from an Ax experiment what is optimised and over which parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from ax.core import ChoiceParameter, Experiment, RangeParameter
+from ax.core import ChoiceParameter, ComparisonOp, Experiment, OutcomeConstraint, RangeParameter
 from ax.exceptions.core import UnsupportedError
 
 from ax_priorbo.simulations.columns import Input
 
 
 @dataclass(frozen=True)
+class Limit:
+    """An outcome constraint, as `Σ weights[metric] * metric <= bound` over metric signatures."""
+
+    weights: Mapping[str, float]
+    bound: float
+
+    def margin(self, values: Mapping[str, Any]) -> Any:
+        """Return by how much these numbers, arrays or tensors meet it."""
+        return self.bound - sum(weight * values[name] for name, weight in self.weights.items())
+
+
+@dataclass(frozen=True)
 class Goal:
-    """The objective.
+    """The objective and the outcome constraints.
 
     Attributes:
         name: The metric's name, and so its column in the tables.
@@ -22,6 +35,12 @@ class Goal:
     name: str
     signature: str
     sign: float
+    limits: tuple[Limit, ...]
+
+    @property
+    def signatures(self) -> list[str]:
+        """Of the objective, then of the other metrics in the constraints."""
+        return list(dict.fromkeys([self.signature, *(k for c in self.limits for k in c.weights)]))
 
 
 def goal_of(experiment: Experiment) -> Goal:
@@ -34,18 +53,25 @@ def goal_of(experiment: Experiment) -> Goal:
             f"prior_strategy optimises one metric, but the objective is "
             f"{config.objective.expression!r}. Report the combination as a metric of its own."
         )
-    if config.outcome_constraints:
-        raise UnsupportedError(
-            "prior_strategy does not support outcome constraints. Remove them, and put a penalty "
-            "in the objective instead."
-        )
     if experiment.search_space.is_hierarchical:
         raise UnsupportedError(
             "prior_strategy does not support dependent_parameters. Declare every parameter as "
             "always present."
         )
     ((signature, weight),) = config.objective.metric_weights
-    return Goal(config.objective.metric_names[0], signature, 1.0 if weight > 0 else -1.0)
+    limits = tuple(map(_limit, config.outcome_constraints))
+    return Goal(config.objective.metric_names[0], signature, 1.0 if weight > 0 else -1.0, limits)
+
+
+def _limit(constraint: OutcomeConstraint) -> Limit:
+    if constraint.relative:
+        raise UnsupportedError(
+            f"prior_strategy does not support {constraint.expression!r}, which is relative to the "
+            "baseline. Give the bound in the metric's own units."
+        )
+    sign = 1.0 if constraint.op == ComparisonOp.LEQ else -1.0
+    weights = {signature: sign * weight for signature, weight in constraint.metric_weights}
+    return Limit(weights, sign * constraint.bound)
 
 
 def inputs_of(experiment: Experiment, names: Sequence[str]) -> tuple[Input, ...]:

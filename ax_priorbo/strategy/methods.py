@@ -1,4 +1,4 @@
-"""The method table: each name is a choice of model, acquisition function and scoring."""
+"""The method table: each name is a choice of model, acquisition function and the like."""
 
 from dataclasses import dataclass
 from typing import Literal, get_args
@@ -6,9 +6,13 @@ from typing import Literal, get_args
 from ax.exceptions.core import UserInputError
 
 from ax_priorbo.models.scoring import Scoring
+from ax_priorbo.strategy.checks import one_of
+from ax_priorbo.strategy.plan import RuleName
 
-ModelName = Literal["local-gain", "plain", "pik", "wmk", "sek", "prior-mean"]
-AcquisitionName = Literal["ei", "wmei", "mlei", "pgei", "utility-mean"]
+ModelName = Literal[
+    "local-gain", "plain", "pik", "wmk", "sek", "prior-mean", "interpolating", "nugget", "forest"
+]
+AcquisitionName = Literal["ei", "wmei", "mlei", "pgei", "utility-mean", "aei", "eqi", "cb", "mean"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,16 +21,20 @@ class Method:
 
     Attributes:
         model: Which members compete to explain the results.
-        acquisition: How their expected improvements pick a setting.
+        acquisition: How their predictions pick a setting.
         mismatch: Whether kernel and guidance use a model of each simulation's mismatch.
         scoring: How the members of `pik`, `wmk` and `prior-mean` are weighed; by default,
             `"monte-carlo"`.
+        aggregate: Whether the model sees each setting's mean, or else every run.
+        replication: The rule to use unless `prior_strategy` is given another.
     """
 
     model: ModelName
     acquisition: AcquisitionName
     mismatch: bool = False
     scoring: Scoring | None = None
+    aggregate: bool = True
+    replication: RuleName | None = None
 
     def __post_init__(self) -> None:
         allowed: dict[str, tuple[object, ...]] = {
@@ -34,19 +42,20 @@ class Method:
             "acquisition": get_args(AcquisitionName),
             "mismatch": (False, True),
             "scoring": (None, *get_args(Scoring)),
+            "aggregate": (False, True),
+            "replication": (None, *get_args(RuleName)),
         }
         for name, values in allowed.items():
-            if getattr(self, name) not in values:
-                raise UserInputError(
-                    f"Unknown {name} {getattr(self, name)!r}. Choose one of {list(values)}."
-                )
+            one_of(name, getattr(self, name), values)
+        if self.model == "interpolating" and not self.aggregate:
+            raise UserInputError("No curve passes through unequal replicates. Set aggregate=True.")
         if self.mismatch and self.model not in ("pik", "wmk") and self.acquisition != "pgei":
             raise UserInputError(
                 "mismatch=True needs the model 'pik' or 'wmk', or the acquisition 'pgei'."
             )
         if self.scoring and not self.is_scored:
             raise UserInputError(f"The model {self.model!r} takes no scoring. Leave it out.")
-        if self.acquisition == "pgei" and self.model in ("local-gain", "plain"):
+        if self.acquisition == "pgei" and not (self.is_scored or self.model == "sek"):
             raise UserInputError(f"'pgei' cannot guide the model {self.model!r}. Use 'sek'.")
 
     @property
@@ -63,6 +72,11 @@ class Method:
     def uses_simulations(self) -> bool:
         """Whether simulations have any effect."""
         return self.needs_simulations or self.model == "local-gain"
+
+    @property
+    def is_logarithmic(self) -> bool:
+        """Whether the criterion is the log of a gain, which a probability can then discount."""
+        return self.acquisition not in ("cb", "mean")
 
 
 # Lenz's table 3.1: each of these with and without mismatch correction.
@@ -88,6 +102,12 @@ METHODS = {
         for suffix in ("", "-m")
     },
     "prior-mean": Method(model="prior-mean", acquisition="ei"),
+    # Moosbauer's table 4.2, and SPO from its section 2.2.
+    "sko": Method(model="nugget", acquisition="aei", aggregate=False),
+    "spo": Method(model="interpolating", acquisition="ei", replication="doubling"),
+    "spo-ocba": Method(model="nugget", acquisition="mean", aggregate=False, replication="ocba"),
+    "smac": Method(model="forest", acquisition="ei", aggregate=False, replication="inc"),
+    "spo+": Method(model="interpolating", acquisition="ei", replication="inc+"),
 }
 
 
@@ -95,6 +115,5 @@ def look_up(method: str | Method) -> Method:
     """Return the table's row for a name; a `Method` stands for itself."""
     if isinstance(method, Method):
         return method
-    if not isinstance(method, str) or method not in METHODS:
-        raise UserInputError(f"Unknown method {method!r}. Choose one of {list(METHODS)}.")
+    one_of("method", method, list(METHODS))
     return METHODS[method]

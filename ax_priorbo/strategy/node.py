@@ -1,7 +1,6 @@
 """The single generation node of `prior_strategy`. Its phase follows from the experiment."""
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -16,17 +15,18 @@ from ax.core import (
     ParameterType,
     RangeParameter,
 )
-from ax.exceptions.core import UnsupportedError, UserInputError
+from ax.exceptions.core import SearchSpaceExhausted, UnsupportedError, UserInputError
 from ax.generation_strategy.generation_node import GenerationNode
-from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generation_strategy.generator_spec import GeneratorSpec
 from ax.utils.common.logger import get_logger
 
-from ax_priorbo.simulations.simulation import Simulation
 from ax_priorbo.strategy.adapter import PriorAdapter, PriorGenerators
 from ax_priorbo.strategy.goal import goal_of
-from ax_priorbo.strategy.methods import Method
-from ax_priorbo.strategy.settings import Settings, whole_number
+from ax_priorbo.strategy.history import METADATA_KEY, History
+from ax_priorbo.strategy.identification import Identification
+from ax_priorbo.strategy.judge import Judge
+from ax_priorbo.strategy.schedule import Step, next_step
+from ax_priorbo.strategy.settings import Settings
 
 logger = get_logger(__name__)
 
@@ -41,6 +41,7 @@ class PriorNode(GenerationNode):
         super().__init__(name="PriorBO", generator_specs=[spec], fallback_specs={})
         self.settings, self._seed = settings, seed
         self._fitted_to: object = None
+        self._in_call: list[GeneratorRun] = []
 
     @property
     def seed(self) -> int:
@@ -49,21 +50,36 @@ class PriorNode(GenerationNode):
             self._seed = torch.initial_seed()
         return self._seed
 
-    def current_adapter(self) -> PriorAdapter:
+    def with_settings(self, settings: Settings) -> "PriorNode":
+        """Return a node with the same seed."""
+        return PriorNode(settings, self._seed)
+
+    def current_adapter(self, data: Data | None = None) -> PriorAdapter:
         """Return the adapter for the experiment as it is now."""
-        self._fit(self.experiment)
+        self._fit(self.experiment, data)
         adapter = self.generator_spec.fitted_adapter
         assert isinstance(adapter, PriorAdapter)
         return adapter
 
     def new_trial_limit(self, raise_generation_errors: bool = False) -> int:
-        """Return how many settings of a discrete space are untried, or -1 for no limit."""
-        space = self.experiment.search_space
-        size = math.prod(_cardinality(p) for p in space.tunable_parameters.values())
-        if size == math.inf:
-            return -1
-        arms = self.experiment.arms_by_signature.values()
-        return max(int(size) - sum(space.check_membership(arm.parameters) for arm in arms), 0)
+        """Return how many trials the budget and a discrete space have left, or -1 for no limit."""
+        experiment, plan = self.experiment, self.settings.plan
+        space = experiment.search_space
+        left = math.prod(_cardinality(p) for p in space.tunable_parameters.values())
+        if left < math.inf:
+            history = History(experiment)
+            goes_on = plan.identifies and (history.allowed & history.tested).any()
+            left = math.inf if goes_on else left - history.inside.sum()
+        if plan.budget is not None:
+            left = min(left, plan.budget - len(experiment.trials))
+        return -1 if left == math.inf else max(int(left), 0)
+
+    def gen(self, *, skip_fit: bool = False, **kwargs: Any) -> GeneratorRun | None:
+        """Suggest one trial. Ax skips the fit for all but the first of a call."""
+        self._in_call = self._in_call if skip_fit else []
+        run = super().gen(skip_fit=True, **kwargs)  # most replicates need no model
+        self._in_call += [] if run is None else [run]
+        return run
 
     @property
     def _fitted_adapter(self) -> PriorAdapter | None:
@@ -80,7 +96,11 @@ class PriorNode(GenerationNode):
         return adapter if adapter.can_predict else None
 
     def _fit(self, experiment: Experiment, data: Data | None = None, **kwargs: Any) -> None:
-        goal_of(experiment)
+        if goal_of(experiment).limits and not self.settings.method.is_logarithmic:
+            raise UnsupportedError(
+                f"The criterion {self.settings.method.acquisition!r} cannot weigh outcome "
+                "constraints. Use a method that expects an improvement, such as 'auto' or 'sko'."
+            )
         data = experiment.data if data is None else data
         rows = data.full_df
         state = (
@@ -105,36 +125,57 @@ class PriorNode(GenerationNode):
         n: int | None,
         **generator_gen_kwargs: Any,
     ) -> GeneratorRun:
-        adapter, goal = self.generator_spec.fitted_adapter, goal_of(experiment)
-        assert isinstance(adapter, PriorAdapter)
-        groups = adapter.generator.surrogate.observed.group_indices
-        with_result = set() if groups is None else set(groups.tolist())
-        # Ax lists the trials of this very call, which the experiment does not have yet.
-        in_call = [
-            features
-            for features in (pending_observations or {}).get(goal.name, [])
-            if features.trial_index is None
+        plan, fixed = self.settings.plan, generator_gen_kwargs.get("fixed_features")
+        if plan.replication is not None and (n or 1) > 1:
+            raise UnsupportedError("Replication needs trials of one arm each. Ask with n=1.")
+        history = History(experiment, data, self._in_call, fixed and fixed.parameters)
+        size = len(experiment.search_space.tunable_parameters)
+        ending = Identification(
+            plan, history, lambda within: Judge(self.current_adapter(data), history, within), size
+        )
+        opening = history.tried < self.settings.initial_trials
+        step = next_step(plan, history, ending, opening=opening, seed=self.seed % _SEEDS)
+        if step.setting is None:
+            try:
+                run = self._search(history, data, opening, n=n or 1, **generator_gen_kwargs)
+            except SearchSpaceExhausted:
+                identifies = plan.identifies and history.tested.any()
+                if (setting := ending.next_setting() if identifies else None) is None:
+                    raise
+                step = Step(setting, {"phase": "identify"})
+            else:
+                record = (run.gen_metadata or {})[METADATA_KEY]
+                record |= step.notes | {"budget": plan.budget}
+                if (trial := record.pop("repeat", None)) is None:
+                    return run
+                setting = next(run.setting for run in history.runs if run.trial == trial)
+                step = Step(setting, record | {"phase": "replicate"})
+        assert step.setting is not None
+        return GeneratorRun(
+            arms=[history.arms[step.setting].clone()],
+            generator_key=PriorGenerators.PRIOR.value,
+            gen_metadata={METADATA_KEY: step.notes | {"budget": plan.budget}},
+        )
+
+    def _search(
+        self, history: History, data: Data | None, opening: bool, **kwargs: Any
+    ) -> GeneratorRun:
+        adapter, config = self.current_adapter(data), self.experiment.optimization_config
+        assert config is not None
+        # Ax refuses a constraint on a metric that has no result yet.
+        measured = [
+            c for c in config.outcome_constraints if {*c.metric_signatures} <= {*adapter.outcomes}
         ]
-        # Failed trials count as pending too: the same data would suggest them again for ever.
-        unanswered = [t for i, t in experiment.trials.items() if i not in with_result]
-        pending = in_call + [
-            ObservationFeatures.from_arm(arm)
-            for trial in unanswered
-            for arm in trial.arms
-            if experiment.search_space.check_membership(arm.parameters)
-        ]
-        under_way = sum(not trial.status.is_terminal for trial in unanswered) + len(in_call)
-        options = {
-            "seed": self.seed % _SEEDS,
-            "opening": len(with_result) + under_way < self.settings.initial_trials,
-        }
-        return super()._gen(
-            experiment,
-            {goal.signature: pending},
-            data,
-            n,
+        repeats = self.settings.plan.is_auto and not history.seems_quiet
+        results = [run for run in history.runs if repeats and not run.is_pending]
+        repeatable = [run.trial for run in results if history.allowed[run.setting]]
+        pending = [ObservationFeatures.from_arm(arm) for arm in history.unanswered]
+        options = {"seed": self.seed % _SEEDS, "opening": opening, "repeatable": repeatable}
+        return self.generator_spec.gen(
+            pending_observations={history.goal.signature: pending},
+            optimization_config=config.clone_with_args(outcome_constraints=measured),
             model_gen_options=options,
-            **generator_gen_kwargs,
+            **kwargs,
         )
 
 
@@ -144,28 +185,6 @@ def _cardinality(parameter: object) -> float:
     if isinstance(parameter, RangeParameter) and parameter.parameter_type == ParameterType.INT:
         return parameter.upper - parameter.lower + 1
     return math.inf
-
-
-def prior_strategy(
-    simulations: Iterable[Simulation] = (),
-    *,
-    method: str | Method = "auto",
-    initial_trials: int | None = None,
-    seed: int | None = None,
-) -> GenerationStrategy:
-    """Return a strategy for `Client.set_generation_strategy` that learns from simulations.
-
-    Args:
-        simulations: Any number of tables, each with a name of its own.
-        method: A name from docs/methods.md, or a `Method`.
-        initial_trials: How many trials to take from the simulations' optima (without simulations,
-            from a Sobol design) before real results steer. Attached trials count. The default is
-            1 for `auto` with simulations, and otherwise 5.
-        seed: Makes the suggestions repeatable. The default is the client's `random_seed`.
-    """
-    settings = Settings.checked(simulations, method, initial_trials)
-    node = PriorNode(settings, None if seed is None else whole_number("seed", seed, least=0))
-    return GenerationStrategy(nodes=[node])
 
 
 def node_of(client: Client) -> PriorNode:

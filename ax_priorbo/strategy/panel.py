@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import torch
 from torch import Tensor
@@ -10,8 +9,8 @@ from torch import Tensor
 from ax_priorbo.models import (
     Committee,
     DenseGP,
-    LocalGainGP,
-    MismatchGP,
+    ForestModel,
+    KrigingGP,
     PriorInformedGP,
     PriorMeanGP,
     StandardGP,
@@ -19,47 +18,8 @@ from ax_priorbo.models import (
     fit_map,
     score,
 )
+from ax_priorbo.strategy.evidence import Evidence
 from ax_priorbo.strategy.methods import Method
-from ax_priorbo.strategy.units import Cube, Guides, Scale
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """The real results, on the unit cube and standardised by `scale`, and the simulations."""
-
-    X: Tensor
-    Y: Tensor
-    Yvar: Tensor | None
-    cube: Cube
-    scale: Scale
-    guides: Guides | None
-
-    @property
-    def data(self) -> tuple[Tensor, Tensor, Tensor | None]:
-        """The first three arguments of every model."""
-        return self.X, self.Y, self.Yvar
-
-    @property
-    def count(self) -> int:
-        """How many simulations there are."""
-        return len(self.guides.emulators) if self.guides else 0
-
-    def simulated(self, X: Tensor) -> Tensor:
-        """Return the `... x J` simulated values in the units of `Y`, as Lenz compares them."""
-        assert self.guides is not None
-        return (self.guides.in_metric_units(X) - self.scale.offset) / self.scale.factor
-
-    @cached_property
-    def mismatch(self) -> MismatchGP:
-        """The fitted model of every simulation's mismatch."""
-        return fit_map(
-            MismatchGP(
-                *self.data,
-                prior=self.simulated,
-                batch_shape=(self.count,),
-                categorical=self.cube.categorical,
-            )
-        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,7 +30,7 @@ class Panel:
         committee: All of them, with their weights.
         kinds: What each member is.
         shares: `members x J`, how far each rests on each simulation.
-        best_f: The value that each is to improve on.
+        levels: `members x n`, what each takes the tested settings to be worth.
         scores: By the name of a column of `trust`, a score for each simulation's member of one
             kind and then the standard GP's.
     """
@@ -78,7 +38,7 @@ class Panel:
     committee: Committee
     kinds: list[str]
     shares: Tensor
-    best_f: Tensor
+    levels: Tensor
     scores: Mapping[str, Tensor] = field(default_factory=dict)
 
 
@@ -86,16 +46,34 @@ def fit_panel(method: Method, evidence: Evidence) -> Panel:
     """Return the members that `method.model` stands for."""
     if method.model in ("local-gain", "plain"):
         return _local_gain(evidence)
+    if method.model in ("interpolating", "nugget", "forest"):
+        return _single(method, evidence)
     return _lenz(method, evidence)
 
 
 def _local_gain(evidence: Evidence) -> Panel:
-    gp = LocalGainGP(*evidence.data, prior=evidence.guides, categorical=evidence.cube.categorical)
-    committee = fit_map(gp).committee()
+    gp = evidence.local_gain
     kinds = [*["local-gain"] * evidence.count, "plain", "consensus"][: len(gp.shares)]
-    with torch.no_grad():  # its own best estimate, since the best observation may be luck
-        best_f = gp.expected(evidence.X).amax(dim=-1)
-    return Panel(committee=committee, kinds=kinds, shares=gp.shares, best_f=best_f)
+    with torch.no_grad():  # its own estimates, since the best observation may be luck
+        levels = gp.expected(evidence.X)
+    return Panel(committee=gp.committee(), kinds=kinds, shares=gp.shares, levels=levels)
+
+
+def _single(method: Method, evidence: Evidence) -> Panel:
+    """Return one of Moosbauer's surrogates, alone."""
+    X, Y, categorical = evidence.X, evidence.Y, evidence.cube.categorical
+    model: ForestModel | KrigingGP
+    if method.model == "forest":
+        model = ForestModel(X, Y, categorical=categorical)
+    else:
+        Yvar, nugget = evidence.observations.settled.unsqueeze(-1), method.model == "nugget"
+        noise = evidence.observations.unknown_noise()
+        model = fit_map(KrigingGP(X, Y, Yvar, nugget=nugget, noise=noise, categorical=categorical))
+    committee = Committee([model])
+    with torch.no_grad():
+        levels = committee.marginals(X)[0]
+    shares = X.new_zeros(1, evidence.count)
+    return Panel(committee=committee, kinds=[method.model], shares=shares, levels=levels)
 
 
 def _lenz(method: Method, evidence: Evidence) -> Panel:
@@ -127,7 +105,7 @@ def _lenz(method: Method, evidence: Evidence) -> Panel:
         committee=Committee(models, scores.softmax(dim=0)),
         kinds=kinds,
         shares=shares,
-        best_f=evidence.Y.max().expand(len(scores)),
+        levels=evidence.Y.T.expand(len(scores), -1),
         scores=reported,
     )
 

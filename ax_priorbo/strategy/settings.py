@@ -2,14 +2,15 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from numbers import Integral
+from dataclasses import dataclass, replace
 
 import pandas as pd
 from ax.exceptions.core import UserInputError
 
 from ax_priorbo.simulations.simulation import Simulation
-from ax_priorbo.strategy.methods import Method, look_up
+from ax_priorbo.strategy.checks import whole_number
+from ax_priorbo.strategy.methods import METHODS, Method, look_up
+from ax_priorbo.strategy.plan import Plan
 
 NO_SIMULATION = "no simulation"
 
@@ -19,15 +20,20 @@ _INITIAL_TRIALS_ALONE, _INITIAL_TRIALS_GUIDED = 5, 1
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The arguments of `prior_strategy` that shape the model, with the simulations by name."""
+    """The arguments of `prior_strategy` other than the seed, with the simulations by name."""
 
     simulations: Mapping[str, Simulation]
     method: Method
     initial_trials: int
+    plan: Plan
 
     @classmethod
     def checked(
-        cls, simulations: Iterable[Simulation], method: str | Method, initial_trials: int | None
+        cls,
+        simulations: Iterable[Simulation],
+        method: str | Method,
+        initial_trials: int | None,
+        plan: Plan,
     ) -> "Settings":
         """Build the settings from user input, filling in the defaults."""
         named, chosen = _by_name(simulations), look_up(method)
@@ -45,19 +51,19 @@ class Settings:
             guided = named and chosen.model == "local-gain"
             initial_trials = _INITIAL_TRIALS_GUIDED if guided else _INITIAL_TRIALS_ALONE
         count = whole_number("initial_trials", initial_trials, least=0)
-        return cls(simulations=named, method=chosen, initial_trials=count)
+        return cls(simulations=named, method=chosen, initial_trials=count, plan=plan)
+
+    @property
+    def acting_method(self) -> Method:
+        """The method, except that `auto` and `plain` allow for noise in a study that replicates."""
+        if self.plan.replication and self.method in (METHODS["auto"], METHODS["plain"]):
+            return replace(self.method, acquisition="aei")
+        return self.method
 
     @property
     def used_simulations(self) -> Mapping[str, Simulation]:
         """The simulations that the method learns from."""
         return self.simulations if self.method.uses_simulations else {}
-
-
-def whole_number(name: str, value: object, *, least: int) -> int:
-    """Return `value` as an int, or say what is wrong with the setting called `name`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise UserInputError(f"{name} must be a whole number from {least} up, but is {value!r}.")
-    return int(value)
 
 
 def _by_name(simulations: Iterable[Simulation]) -> dict[str, Simulation]:

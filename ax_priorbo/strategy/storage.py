@@ -23,11 +23,12 @@ from ax.storage.json_store.registry import (
 )
 from ax.utils.common.random import with_rng_seed
 
-from ax_priorbo.acquisition import MLEI, PGEI, WMEI, UtilityMean
+from ax_priorbo.acquisition import AEI, EQI, MLEI, PGEI, WMEI, UtilityMean
 from ax_priorbo.simulations.encoding import Json, simulation_from_json, simulation_to_json
 from ax_priorbo.strategy.adapter import PriorGenerators
 from ax_priorbo.strategy.methods import Method
 from ax_priorbo.strategy.node import PriorNode
+from ax_priorbo.strategy.plan import Plan, Replication
 from ax_priorbo.strategy.settings import Settings
 
 FORMAT = "ax_priorbo study"
@@ -122,21 +123,25 @@ def _node_to_json(node: PriorNode) -> Json:
         "simulations": [[name, simulation_to_json(s)] for name, s in settings.simulations.items()],
         "method": asdict(settings.method),
         "initial_trials": settings.initial_trials,
+        "plan": asdict(settings.plan),
         "seed": node.seed,
     }
 
 
 def _node_from_json(data: dict[str, Any]) -> PriorNode:
     _check_version(data["version"], "The saved strategy")
+    plan = data.get("plan", {})
+    replication = plan.get("replication") and Replication(**plan["replication"])
     settings = Settings(
         simulations={name: simulation_from_json(s) for name, s in data["simulations"]},
         method=Method(**data["method"]),
         initial_trials=data["initial_trials"],
+        plan=Plan(**plan | {"replication": replication}),
     )
     return PriorNode(settings, data["seed"])
 
 
-for _criterion in (MLEI, PGEI, WMEI, UtilityMean):
+for _criterion in (AEI, EQI, MLEI, PGEI, WMEI, UtilityMean):
     register_acquisition_function(_criterion)
 CORE_ENCODER_REGISTRY[PriorNode] = _node_to_json
 CORE_CLASS_DECODER_REGISTRY[PriorNode.__name__] = _node_from_json

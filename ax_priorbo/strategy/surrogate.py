@@ -11,11 +11,13 @@ from botorch.models.model import Model, ModelList
 from botorch.utils.datasets import SupervisedDataset
 from torch import Tensor
 
+from ax_priorbo.models.noise import Observations
 from ax_priorbo.simulations.emulator import Emulator
 from ax_priorbo.strategy.belief import Belief
+from ax_priorbo.strategy.evidence import Evidence
 from ax_priorbo.strategy.goal import Goal
-from ax_priorbo.strategy.methods import METHODS, Method
-from ax_priorbo.strategy.panel import Evidence
+from ax_priorbo.strategy.methods import METHODS
+from ax_priorbo.strategy.settings import Settings
 from ax_priorbo.strategy.units import Cube, Guides, InAxUnits, Scale
 
 
@@ -30,66 +32,92 @@ class PriorSurrogate(Surrogate):
         datasets: Sequence[SupervisedDataset],
         digest: SearchSpaceDigest,
         *,
-        method: Method,
+        settings: Settings,
         goal: Goal,
         emulators: Sequence[Emulator],
     ) -> None:
         super().__init__()
         self._training_data = list(datasets)
-        self._outcomes = [dataset.outcome_names[0] for dataset in datasets]
+        self._datasets = {dataset.outcome_names[0]: dataset for dataset in datasets}
+        self._outcomes = list(self._datasets)
         self._last_search_space_digest = digest
-        self._method, self.goal = method, goal
+        self._settings, self.goal = settings, goal
         self.cube = Cube(digest)
         self.guides = Guides(emulators, self.cube, goal.sign) if emulators else None
-        self.observed = datasets[self._outcomes.index(goal.signature)]
+        self.observed = self._datasets[goal.signature]
+        self._evidence: dict[tuple[str, bool], Evidence] = {}
 
-    @cached_property
-    def scale(self) -> Scale:
-        """The objective's standardisation."""
-        deviations = [e.deviation for e in self.guides.emulators] if self.guides else [1.0]
-        return Scale.of(self.observed, self.goal.sign, fallback=statistics.median(deviations))
+    def evidence(self, metric: str, *, aggregate: bool = True) -> Evidence:
+        """Return one metric's results, each setting's pooled or else run by run."""
+        if (metric, aggregate) not in self._evidence:
+            is_goal, dataset = metric == self.goal.signature, self._datasets[metric]
+            guides = self.guides if is_goal else None
+            deviations = [e.deviation for e in guides.emulators] if guides else [0.0]
+            pooled = self._observations(dataset, aggregate=True)
+            sign = self.goal.sign if is_goal else 1.0
+            scale = Scale.of(pooled, sign, fallback=statistics.median(deviations))
+            results = pooled if aggregate else self._observations(dataset, aggregate=False)
+            noisy = self._settings.plan.replication is not None
+            evidence = Evidence(scale.standardise(results), self.cube, scale, guides, noisy)
+            self._evidence[metric, aggregate] = evidence
+        return self._evidence[metric, aggregate]
 
     @cached_property
     def belief(self) -> Belief:
         """What the method makes of the objective's observations."""
-        return Belief(self._method, self._evidence(self.observed, self.scale, self.guides))
+        method = self._settings.acting_method
+        return Belief(method, self.evidence(self.goal.signature, aggregate=method.aggregate))
+
+    def log_feasibility(self, X: Tensor) -> Tensor:
+        """Return the log probability that `... x d` points of the cube meet the constraints.
+
+        A constraint on a metric without results is left out.
+        """
+        total = X.new_zeros(X.shape[:-1])
+        for limit in self.goal.limits:
+            if limit.weights.keys() <= self._datasets.keys():
+                moments = {name: self._models[name].on_cube(X) for name in limit.weights}
+                margin = limit.margin({name: mean for name, (mean, _) in moments.items()})
+                variances = [w**2 * moments[name][1] for name, w in limit.weights.items()]
+                total = total + torch.special.log_ndtr(
+                    margin / torch.stack(variances).sum(0).sqrt()
+                )
+        return total
 
     @property
     def model(self) -> Model:
         """One output for each metric, in Ax's units."""
-        return self._models[0] if len(self._models) == 1 else ModelList(*self._models)
+        first, *others = self._models.values()
+        return ModelList(first, *others) if others else first
 
     def predict(self, X: Tensor, use_posterior_predictive: bool = False) -> tuple[Tensor, Tensor]:
         """Return the `n x m` means and `n x m x m` covariances at `n x d` points."""
-        return _predict(self._models, X, use_posterior_predictive)
+        return _predict(list(self._models.values()), X, use_posterior_predictive)
 
     def predict_given(
         self, datasets: Sequence[SupervisedDataset], X: Tensor, use_posterior_predictive: bool
     ) -> tuple[Tensor, Tensor]:
         """Predict from other data, with today's hyperparameters and weights."""
         models = []
-        for model, dataset in zip(self._models, datasets, strict=True):
-            data = self.cube.to_unit(dataset.X), *model.scale.standardise(dataset)
-            models.append(InAxUnits(model.committee.given(*data), self.cube, model.scale))
+        for (metric, model), dataset in zip(self._models.items(), datasets, strict=True):
+            aggregate = self._settings.method.aggregate or metric != self.goal.signature
+            seen = model.scale.standardise(self._observations(dataset, aggregate))
+            committee = model.committee.given(seen.X, seen.means[:, None], seen.estimated[:, None])
+            models.append(InAxUnits(committee, self.cube, model.scale))
         return _predict(models, X, use_posterior_predictive)
 
     @cached_property
-    def _models(self) -> list[InAxUnits]:
-        models = []
-        for dataset in self.training_data:
-            if dataset is self.observed:
-                scale, belief = self.scale, self.belief
-            else:
-                scale = Scale.of(dataset, sign=1.0, fallback=1.0)
-                belief = Belief(METHODS["plain"], self._evidence(dataset, scale, None))
-            models.append(InAxUnits(belief.committee, self.cube, scale))
+    def _models(self) -> dict[str, InAxUnits]:
+        models = {}
+        for metric in self._datasets:
+            is_goal = metric == self.goal.signature
+            belief = self.belief if is_goal else Belief(METHODS["plain"], self.evidence(metric))
+            models[metric] = InAxUnits(belief.committee, self.cube, belief.evidence.scale)
         return models
 
-    def _evidence(
-        self, dataset: SupervisedDataset, scale: Scale, guides: Guides | None
-    ) -> Evidence:
-        X = self.cube.to_unit(dataset.X)
-        return Evidence(X, *scale.standardise(dataset), self.cube, scale, guides)
+    def _observations(self, dataset: SupervisedDataset, aggregate: bool) -> Observations:
+        data = self.cube.to_unit(dataset.X), dataset.Y, dataset.Yvar
+        return Observations.of(*data, categorical=self.cube.categorical, aggregate=aggregate)
 
 
 @torch.no_grad()

@@ -11,13 +11,13 @@ import numpy as np
 import torch
 from ax.core.search_space import SearchSpaceDigest
 from ax.generators.torch_base import TorchOptConfig
-from botorch.utils.datasets import SupervisedDataset
 from linear_operator.operators import KernelLinearOperator, LinearOperator
 from torch import Tensor
 
 from ax_priorbo.acquisition.domain import Constraint, Domain
 from ax_priorbo.models.committee import Committee
 from ax_priorbo.models.gaussian import GaussianModel
+from ax_priorbo.models.noise import Observations
 from ax_priorbo.simulations.emulator import Emulator, EmulatorStack
 
 
@@ -95,18 +95,15 @@ class Scale:
     factor: float
 
     @classmethod
-    def of(cls, dataset: SupervisedDataset, sign: float, fallback: float) -> "Scale":
-        """Standardise by the observations, or by the `fallback` deviation if they are all equal."""
-        y = dataset.Y.flatten()
+    def of(cls, results: Observations, sign: float, fallback: float) -> "Scale":
+        """Standardise by the settings' means, or by the `fallback` deviation if they are equal."""
+        y, noise = results.means, float(results.estimated.nan_to_num().median().sqrt())
         deviation = float(y.std()) if y.max() > y.min() else fallback
-        if dataset.Yvar is not None:
-            deviation = max(deviation, float(dataset.Yvar.nan_to_num().median().sqrt()))
-        return cls(float(y.mean()), sign * deviation)
+        return cls(float(y.mean()), sign * (max(deviation, noise) or 1.0))
 
-    def standardise(self, dataset: SupervisedDataset) -> tuple[Tensor, Tensor | None]:
-        """Return the `n x 1` observations and their variances."""
-        variances = None if dataset.Yvar is None else dataset.Yvar / self.factor**2
-        return (dataset.Y - self.offset) / self.factor, variances
+    def standardise(self, results: Observations) -> Observations:
+        """Return the observations of z."""
+        return results.rescaled(self.offset, self.factor)
 
 
 class Guides(torch.nn.Module):
@@ -167,7 +164,10 @@ class InAxUnits(GaussianModel):
 
     def marginals(self, X: Tensor, observation_noise: bool = False) -> tuple[Tensor, Tensor]:
         """Return the means and variances at `... x d` points, each of shape `...`."""
-        unit = self.cube.to_unit(X).unsqueeze(-2)
-        mean, variance = self.committee.moments(unit, observation_noise)
+        return self.on_cube(self.cube.to_unit(X), observation_noise)
+
+    def on_cube(self, unit: Tensor, observation_noise: bool = False) -> tuple[Tensor, Tensor]:
+        """Return `marginals` at points that are on the unit cube already."""
+        mean, variance = self.committee.moments(unit.unsqueeze(-2), observation_noise)
         offset, factor = self.scale.offset, self.scale.factor
         return offset + factor * mean[..., 0], factor**2 * variance[..., 0, 0]

@@ -195,14 +195,11 @@ def test_bad_settings_are_explained(options, message):
         prior_strategy(**options)
 
 
-@pytest.mark.parametrize(
-    ("objective", "constraints", "message"),
-    [("a, b", None, "one metric"), ("a + b", None, "one metric"), ("a", ["b <= 1"], "outcome con")],
-)
-def test_unsupported_goals_are_refused(objective, constraints, message):
+@pytest.mark.parametrize("objective", ["a, b", "a + b"])
+def test_several_objectives_are_refused(objective):
     client = new_client()
-    client.configure_optimization(objective=objective, outcome_constraints=constraints)
-    with pytest.raises(UnsupportedError, match=message):
+    client.configure_optimization(objective=objective)
+    with pytest.raises(UnsupportedError, match="one metric"):
         suggest(client)
 
 

@@ -13,17 +13,17 @@ from scipy.spatial.distance import pdist
 from scipy.special import softmax
 
 from ax_priorbo import Method, load, save, trust
-from ax_priorbo.acquisition import MLEI, PGEI, WMEI, UtilityMean
+from ax_priorbo.acquisition import AEI, EQI, MLEI, PGEI, WMEI, UtilityMean
 from ax_priorbo.strategy.methods import METHODS
 from tests.studies import attach_random, bowl, new_client, record, suggest
 
-INFORMED = [name for name in METHODS if name != "plain"]
+INFORMED = [name for name, method in METHODS.items() if method.uses_simulations]
 
 
 def test_the_table_has_lenzs_sixteen_rows():
     rows = [f"{model}-{name}" for model in ("pik", "wmk") for name in ("ei", "mlei", "pgei")]
     rows += ["pik-wmei", "sek-pgei"]
-    assert set(METHODS) == {"auto", "plain", "prior-mean", *rows, *(f"{row}-m" for row in rows)}
+    assert set(INFORMED) == {"auto", "prior-mean", *rows, *(f"{row}-m" for row in rows)}
     assert len(set(METHODS.values())) == len(METHODS)
 
 
@@ -107,7 +107,8 @@ def test_parts_compose_beyond_the_table(simulations):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"model": "forest", "acquisition": "ei"}, "Unknown model 'forest'"),
+        ({"model": "spline", "acquisition": "ei"}, "Unknown model 'spline'"),
+        ({"model": "interpolating", "acquisition": "ei", "aggregate": False}, "aggregate=True"),
         ({"model": "pik", "acquisition": "ei", "scoring": "bic"}, "Unknown scoring 'bic'"),
         ({"model": "sek", "acquisition": "ei", "mismatch": True}, "mismatch=True needs"),
         ({"model": "plain", "acquisition": "ei", "scoring": "k-fold"}, "takes no scoring"),
@@ -128,7 +129,7 @@ def with_axs_generator(criterion, objective, **options):
     return client
 
 
-@pytest.mark.parametrize("criterion", [WMEI, MLEI, UtilityMean])
+@pytest.mark.parametrize("criterion", [WMEI, MLEI, UtilityMean, AEI, EQI])
 def test_criteria_work_in_axs_own_generator(criterion, tmp_path):
     save(with_axs_generator(criterion, "-cost"), tmp_path / "study.json")
     first, second = load(tmp_path / "study.json").get_next_trials(max_trials=2).values()

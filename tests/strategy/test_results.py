@@ -16,8 +16,9 @@ def test_predictions_and_the_best_point_include_the_last_result(simulations):
     best = recommend(client)
     mean, deviation = client.predict([best.parameters])[0]["cost"]
     assert client.get_best_parameterization()[0] == best.parameters == {"x": 0.5, "y": 12.0}
-    assert best.mean == pytest.approx(mean) == pytest.approx(5, abs=0.05)
-    assert best.interval == pytest.approx(norm.interval(0.95, mean, deviation))
+    assert [best.mean, mean] == pytest.approx([5, 5], abs=0.05)
+    low, high = best.interval  # which also allows for doubt about the hyperparameters
+    assert low < mean - 1.9 * deviation < mean + 1.9 * deviation < high < low + 1
     assert client.predict([{"x": 0.0, "y": 9.0}])[0]["cost"][0] == pytest.approx(
         bowl(0, 9), abs=0.3
     )

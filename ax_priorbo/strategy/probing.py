@@ -1,0 +1,29 @@
+"""Repeat a few good settings to measure noise that no SEM reports."""
+
+import math
+from collections import Counter
+
+from ax_priorbo.strategy.history import History
+
+_MOST_DEGREES, _SETTINGS_A_DEGREE = 6, 3
+
+
+def probe(history: History, degrees: int, *, with_pending: bool = True) -> int | None:
+    """Return a setting to repeat while fewer than `degrees` runs without a SEM are repeats.
+
+    It is the best of those with the fewest runs, which also puts lucky runs to the test.
+    """
+    runs = Counter(r.setting for r in history.runs if not r.is_pending and math.isnan(r.variance))
+    if with_pending:
+        runs = Counter({s: count + int(history.pending[s]) for s, count in runs.items()})
+    options = [s for s in runs if history.allowed[s] and history.contending[s]]
+    if not options or runs.total() - len(runs) >= degrees:
+        return None
+    return min(options, key=lambda setting: (runs[setting], -history.tally.means[setting]))
+
+
+def probe_while_searching(history: History) -> int | None:
+    """Repeat one setting in three at first, unless the plant seems free of noise."""
+    if history.seems_quiet:
+        return None
+    return probe(history, min(history.tried // _SETTINGS_A_DEGREE, _MOST_DEGREES))
