@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from benchmarks import problems, report
+from benchmarks import problems
 from benchmarks.runner import collect, run_missing
 from benchmarks.suites import SUITES
 
@@ -34,10 +34,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
         folder = options.out / name if suite.timed else options.out
         run_missing(runs, folder, options.data, options.processes)
         results = collect(runs, folder)
-        summary = report.summary(suite, results)
+        summary = suite.summary(results)
         results.to_csv(options.out / f"{name}.csv", index=False)
         (options.out / f"{name}.md").write_text(summary, encoding="utf-8")
-        report.plot(results, options.out / f"{name}.png")
+        suite.plot(results, options.out / f"{name}.png")
         print(f"\n## {name}\n\n{summary}")
 
 

@@ -10,7 +10,6 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from benchmarks.measures import Array, Curves, Measure, curves_of, interval, resamples
-from benchmarks.suites import Suite
 
 
 def _by_cell(results: pd.DataFrame) -> dict[tuple[str, str], Curves]:
@@ -27,7 +26,8 @@ def _cell(value: float, resampled: Array, decimals: int, curves: Curves) -> str:
     return middle if low == high == middle else f"{middle} ({low} to {high})"
 
 
-def _markdown(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+def markdown(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """Return a table."""
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
 
 
@@ -40,23 +40,28 @@ def _comparison(measure: Measure, curves: Curves, baseline: Curves) -> list[str]
     ]
 
 
-def summary(suite: Suite, results: pd.DataFrame) -> str:
-    """Return the suite's figures, then the paired comparisons, each with its 95 % interval."""
+def summary(
+    results: pd.DataFrame,
+    measures: Sequence[Measure],
+    baseline: str,
+    paired: Sequence[Measure] = (),
+) -> str:
+    """Return the figures, then the `paired` ones against the `baseline` method, seed by seed."""
     cells = _by_cell(results)
     figures = [
-        [*cell, *(_cell(m.of(c), m.resampled(c), m.decimals, c) for m in suite.measures)]
+        [*cell, *(_cell(m.of(c), m.resampled(c), m.decimals, c) for m in measures)]
         for cell, c in cells.items()
     ]
-    text = _markdown(["problem", "method", *(m.name for m in suite.measures)], figures)
+    text = markdown(["problem", "method", *(m.name for m in measures)], figures)
     comparisons = [
-        [problem, method, m.name, *_comparison(m, curves, cells[problem, suite.baseline])]
+        [problem, method, m.name, *_comparison(m, curves, cells[problem, baseline])]
         for (problem, method), curves in cells.items()
-        if method != suite.baseline and (problem, suite.baseline) in cells
-        for m in suite.paired
+        if method != baseline and (problem, baseline) in cells
+        for m in paired
     ]
     if comparisons:
-        header = ["problem", "method", "measure", f"less {suite.baseline}", "ratio"]
-        text += "\n\n" + _markdown(header, comparisons)
+        header = ["problem", "method", "measure", f"less {baseline}", "ratio"]
+        text += "\n\n" + markdown(header, comparisons)
     return text + "\n"
 
 

@@ -19,6 +19,7 @@ from ax.utils.common.logger import set_ax_logger_levels
 from tqdm import tqdm
 
 from benchmarks import methods, problems
+from benchmarks.problems.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -39,36 +40,43 @@ class Run:
         path = self.path(folder)
         return path.exists() and len(pd.read_csv(path)) >= self.evaluations
 
+    def execute(self, data: Path | None = None) -> pd.DataFrame:
+        """Return one row an evaluation; `seconds` is the suggestion's time, blank for starts."""
+        problem = problems.make(self.problem, self.seed, data)
+        client = new_client(problem, self.seed)
+        methods.configure(client, self.method, problem, self.seed)
+        rows = []
+        for done in range(self.evaluations):
+            if done < len(problem.starts):
+                setting, seconds = problem.starts[done], math.nan
+                index = client.attach_trial(setting)
+            else:
+                began = time.perf_counter()
+                ((index, setting),) = client.get_next_trials(max_trials=1).items()
+                seconds = time.perf_counter() - began
+            value = problem.evaluate(setting)
+            client.complete_trial(index, raw_data={problem.metric: value})
+            distance = math.nan
+            if problem.location is not None:
+                distance = math.dist(
+                    problem.location, [float(setting[p.name]) for p in problem.parameters]
+                )
+            rows.append(
+                {"evaluation": done + 1, "value": value, "distance": distance, "seconds": seconds}
+            )
+        table = pd.DataFrame(rows)
+        table["accuracy"] = (
+            (table["value"] - problem.worst) / (problem.best - problem.worst)
+        ).cummax()
+        return table
 
-def execute(run: Run, data: Path | None = None) -> pd.DataFrame:
-    """Return one row an evaluation; `seconds` is the suggestion's time, blank for shared starts."""
-    problem = problems.make(run.problem, run.seed, data)
-    client = Client(random_seed=run.seed)
+
+def new_client(problem: Problem, seed: int) -> Client:
+    """Return a client with the problem's experiment, and no strategy yet."""
+    client = Client(random_seed=seed)
     client.configure_experiment(parameters=problem.parameters)
     client.configure_optimization(objective=problem.objective)
-    methods.configure(client, run.method, problem, run.seed)
-    rows = []
-    for done in range(run.evaluations):
-        if done < len(problem.starts):
-            setting, seconds = problem.starts[done], math.nan
-            index = client.attach_trial(setting)
-        else:
-            began = time.perf_counter()
-            ((index, setting),) = client.get_next_trials(max_trials=1).items()
-            seconds = time.perf_counter() - began
-        value = problem.evaluate(setting)
-        client.complete_trial(index, raw_data={problem.metric: value})
-        distance = math.nan
-        if problem.location is not None:
-            distance = math.dist(
-                problem.location, [float(setting[p.name]) for p in problem.parameters]
-            )
-        rows.append(
-            {"evaluation": done + 1, "value": value, "distance": distance, "seconds": seconds}
-        )
-    table = pd.DataFrame(rows)
-    table["accuracy"] = ((table["value"] - problem.worst) / (problem.best - problem.worst)).cummax()
-    return table
+    return client
 
 
 def _execute_and_keep(runs: Sequence[Run], folder: Path, data: Path | None) -> int:
@@ -78,7 +86,7 @@ def _execute_and_keep(runs: Sequence[Run], folder: Path, data: Path | None) -> i
     for run in runs:
         path = run.path(folder)
         path.parent.mkdir(parents=True, exist_ok=True)
-        execute(run, data).to_csv(path.with_suffix(".partial"), index=False)
+        run.execute(data).to_csv(path.with_suffix(".partial"), index=False)
         path.with_suffix(".partial").replace(path)
     return len(runs)
 

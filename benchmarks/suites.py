@@ -1,38 +1,44 @@
 """The named sets of runs behind each table in docs/benchmarks.md."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
+from pathlib import Path
+
+import pandas as pd
 
 from ax_priorbo.strategy.methods import METHODS
-from benchmarks import measures
-from benchmarks.measures import Measure
+from benchmarks import measures, report, study_report
 from benchmarks.methods import STOCK_AX
 from benchmarks.problems.hartmann import SCENARIOS
+from benchmarks.problems.noisy import FUNCTIONS
 from benchmarks.runner import Run
+from benchmarks.studies import RACE_BUDGET, RULES, Study
 
 
 @dataclass(frozen=True, kw_only=True)
 class Suite:
-    """Runs, and what to report of them.
+    """Runs, and what to make of their tidy table.
 
     Attributes:
-        baseline: The method that the others are compared with, seed by seed.
-        paired: The measures to compare in that way.
         timed: Whether the suite keeps its runs apart, so that none comes from another day.
     """
 
     runs: Sequence[Run]
-    measures: Sequence[Measure]
-    baseline: str
-    paired: Sequence[Measure] = ()
+    summary: Callable[[pd.DataFrame], str]
+    plot: Callable[[pd.DataFrame, Path], None] = report.plot
     timed: bool = False
 
 
 def _grid(
-    problems: Sequence[str], methods: Sequence[str], seeds: int, evaluations: int
+    problems: Sequence[str],
+    methods: Sequence[str],
+    seeds: int,
+    evaluations: int,
+    kind: Callable[..., Run] = Run,
 ) -> list[Run]:
-    return [Run(*cell, evaluations) for cell in product(problems, methods, range(seeds))]
+    return [kind(*cell, evaluations) for cell in product(problems, methods, range(seeds))]
 
 
 _LENZ = [name for name in METHODS if name[:3] in ("pik", "wmk", "sek")]
@@ -47,51 +53,116 @@ SUITES = {
             # It uses no table, so these runs stand for every scenario with the same starts.
             *_grid(["hartmann-useless"], [STOCK_AX], 20, 38),
         ],
-        measures=[*map(measures.evaluations_to, (90, 95, 99)), *_AT_19_AND_38, measures.IN_BASIN],
-        baseline=STOCK_AX,
-        paired=_AT_19_AND_38,
+        summary=partial(
+            report.summary,
+            measures=[
+                *map(measures.evaluations_to, (90, 95, 99)),
+                *_AT_19_AND_38,
+                measures.IN_BASIN,
+            ],
+            baseline=STOCK_AX,
+            paired=_AT_19_AND_38,
+        ),
     ),
     "heliostat": Suite(
         runs=[
             *_grid(["heliostat-6"], ["auto", STOCK_AX], 20, 30),
             *_grid(["heliostat-2"], ["auto", STOCK_AX], 20, 15),
         ],
-        measures=[
-            *map(measures.evaluations_to, (50, 80, 90, 95, 99)),
-            measures.own_evaluations_to(99),
-        ],
-        baseline=STOCK_AX,
-        paired=[measures.own_evaluations_to(99)],
+        summary=partial(
+            report.summary,
+            measures=[
+                *map(measures.evaluations_to, (50, 80, 90, 95, 99)),
+                measures.own_evaluations_to(99),
+            ],
+            baseline=STOCK_AX,
+            paired=[measures.own_evaluations_to(99)],
+        ),
     ),
     "measured": Suite(
         runs=_grid(["aryl_halides"], ["auto", "plain"], 30, 15),
-        measures=[measures.regret_over(4, 15), measures.accuracy_at(15)],
-        baseline="plain",
-        paired=[measures.regret_over(4, 15)],
+        summary=partial(
+            report.summary,
+            measures=[measures.regret_over(4, 15), measures.accuracy_at(15)],
+            baseline="plain",
+            paired=[measures.regret_over(4, 15)],
+        ),
     ),
     "speed": Suite(
         runs=_grid(["hartmann-all"], ["auto", STOCK_AX], 4, 30),
-        measures=[measures.SECONDS, measures.FIRST_SECONDS],
-        baseline=STOCK_AX,
-        paired=[measures.SECONDS],
+        summary=partial(
+            report.summary,
+            measures=[measures.SECONDS, measures.FIRST_SECONDS],
+            baseline=STOCK_AX,
+            paired=[measures.SECONDS],
+        ),
         timed=True,
     ),
     "lenz": Suite(
         runs=_grid(["hartmann-all"], ["plain", *_LENZ], 10, 75),
-        measures=[
-            *map(measures.evaluations_to, (50, 80, 90, 95)),
-            *map(measures.accuracy_at, _THESIS_STOPS),
-            *map(measures.closeness_at, _THESIS_STOPS),
-        ],
-        baseline="plain",
+        summary=partial(
+            report.summary,
+            measures=[
+                *map(measures.evaluations_to, (50, 80, 90, 95)),
+                *map(measures.accuracy_at, _THESIS_STOPS),
+                *map(measures.closeness_at, _THESIS_STOPS),
+            ],
+            baseline="plain",
+        ),
     ),
     "lenz-hard": Suite(
         runs=[
             *_grid(["hartmann-useless", "hartmann-trapped"], ["plain", *_LENZ_BEST], 10, 38),
             *_grid(["hartmann-deceptive"], _LENZ_BEST, 10, 38),
         ],
-        measures=[measures.evaluations_to(90), *_AT_19_AND_38, measures.IN_BASIN],
-        baseline="plain",
-        paired=_AT_19_AND_38,
+        summary=partial(
+            report.summary,
+            measures=[measures.evaluations_to(90), *_AT_19_AND_38, measures.IN_BASIN],
+            baseline="plain",
+            paired=_AT_19_AND_38,
+        ),
+    ),
+    "calibration": Suite(
+        runs=_grid(
+            ["branin-uneven", "hartmann-misled", "heliostat-noisy"],
+            ["confident"],
+            70,
+            80,
+            partial(Study, every=10),
+        ),
+        summary=study_report.calibration,
+        plot=study_report.reliability_plot,
+    ),
+    "noise": Suite(
+        runs=_grid(
+            [f"{name}-5-{noise}" for name, noise in product(FUNCTIONS, (0.25, 0.5))],
+            ["none", *RULES, "auto"],
+            10,
+            200,
+            Study,
+        ),
+        summary=study_report.errors,
+        plot=study_report.error_plot,
+    ),
+    "noise-20": Suite(
+        runs=_grid(["sphere-20-0.25"], ["sko", "thesis-ocba", "ocba", "auto"], 10, 200, Study),
+        summary=study_report.errors,
+        plot=study_report.error_plot,
+    ),
+    "identification": Suite(
+        runs=_grid(
+            ["heliostat-noisy"],
+            ["identify-ocba", "identify-auto-after-ocba", "identify-auto"],
+            20,
+            RACE_BUDGET,
+            Study,
+        ),
+        summary=study_report.identification,
+        plot=study_report.error_plot,
+    ),
+    "boosting": Suite(
+        runs=_grid(["boosting"], ["none", "ocba", "auto", "auto-no-tables"], 10, 30, Study),
+        summary=study_report.errors,
+        plot=study_report.error_plot,
     ),
 }

@@ -2,15 +2,24 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from pathlib import Path
 
-from benchmarks.problems import hartmann, heliostat, measured
+from benchmarks.problems import boosting, hartmann, heliostat, measured, noisy
 from benchmarks.problems.problem import Problem
 
 _SYNTHETIC: dict[str, Callable[[int], Problem]] = {
     **{f"hartmann-{name}": partial(hartmann.problem, name) for name in hartmann.SCENARIOS},
     "heliostat-2": partial(heliostat.problem, heliostat.TWO_PARAMETERS),
     "heliostat-6": partial(heliostat.problem, heliostat.SIX_PARAMETERS),
+    **{
+        f"{name}-{size}-{noise}": partial(noisy.thesis, name, size, noise)
+        for name, size, noise in product(noisy.FUNCTIONS, (5, 20), (0.25, 0.5))
+    },
+    "branin-uneven": noisy.uneven_branin,
+    "hartmann-misled": noisy.misled_hartmann,
+    "heliostat-noisy": noisy.noisy_heliostat,
+    "boosting": boosting.problem,
 }
 MEASURED: dict[str, Callable[[Path, int], Problem]] = {"aryl_halides": measured.aryl_halides}
 

@@ -1,8 +1,9 @@
 """What a benchmark problem consists of."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 from ax import ChoiceParameterConfig, RangeParameterConfig
 from ax.api.types import TParameterization
 
@@ -14,7 +15,9 @@ class Problem:
     """One seeded instance.
 
     Attributes:
-        evaluate: The real system's value of `metric`.
+        evaluate: The real system's value of `metric`, without noise.
+        measure: One run of it, if it is noisy.
+        costly: Whether `evaluate` is too slow to call for every tested setting.
         simulations: Builds the tables, for methods that use them.
         starts: Trials attached before any method suggests; none means its own default start.
         best: The optimum, which has accuracy 1. It lies below `worst` when minimising.
@@ -30,6 +33,8 @@ class Problem:
     best: float
     worst: float
     location: Sequence[float] | None = None
+    measure: Callable[[TParameterization, np.random.Generator], float] | None = None
+    costly: bool = False
 
     @property
     def objective(self) -> str:
@@ -40,3 +45,8 @@ class Problem:
 def floats(names: Sequence[str], bounds: tuple[float, float]) -> list[RangeParameterConfig]:
     """Return float parameters that share their bounds."""
     return [RangeParameterConfig(name=n, bounds=bounds, parameter_type="float") for n in names]
+
+
+def with_noise(problem: Problem, deviation: Callable[[TParameterization], float]) -> Problem:
+    """Return the problem with normal noise on each run."""
+    return replace(problem, measure=lambda s, rng: rng.normal(problem.evaluate(s), deviation(s)))

@@ -9,7 +9,7 @@ from botorch.test_functions import Hartmann
 from benchmarks import measures, problems, report
 from benchmarks.__main__ import main
 from benchmarks.problems.hartmann import hartmann6
-from benchmarks.runner import Run, execute
+from benchmarks.runner import Run
 from benchmarks.suites import SUITES, Suite
 
 
@@ -49,17 +49,19 @@ def test_comparisons_are_paired_by_seed():
     base = np.random.default_rng(0).uniform(0.1, 0.8, (10, 1))
     results = pd.concat([tidy("a", base + 0.1), tidy("b", base)])
     at_1 = [measures.accuracy_at(1)]
-    text = report.summary(Suite(runs=[], measures=at_1, baseline="b", paired=at_1), results)
+    text = report.summary(results, at_1, baseline="b", paired=at_1)
     assert "| toy | a | % at 1 | 10.0 |" in text
 
 
 def test_a_suite_runs_with_shared_starts_and_resumes(tmp_path, monkeypatch):
     runs = [Run("hartmann-useless", method, 0, 6) for method in ("plain", "stock-ax")]
-    suite = Suite(runs=runs, measures=[measures.accuracy_at(6)], baseline="stock-ax")
+    suite = Suite(
+        runs=runs, summary=lambda r: report.summary(r, [measures.accuracy_at(6)], "plain")
+    )
     monkeypatch.setitem(SUITES, "tiny", suite)
     kept = runs[0].path(tmp_path)
     kept.parent.mkdir(parents=True)
-    execute(runs[0]).to_csv(kept, index=False)
+    runs[0].execute().to_csv(kept, index=False)
     written = kept.stat().st_mtime_ns
     main(["tiny", "--out", str(tmp_path), "--processes", "1"])
     values = pd.read_csv(tmp_path / "tiny.csv").pivot(index="evaluation", columns="method")["value"]
