@@ -3,7 +3,6 @@
 import torch
 
 from ax_priorbo.models import (
-    KrigingGP,
     LocalGainGP,
     MismatchGP,
     PriorInformedGP,
@@ -50,7 +49,6 @@ MODELS = {
     "plain": LocalGainGP,
     "rough": lambda X, Y: LocalGainGP(X, Y, prior=both, rough=True),
     "standard": StandardGP,
-    "kriging": KrigingGP,
     "prior-mean": lambda X, Y: PriorMeanGP(X, Y, prior=both, batch_shape=(2,)),
     "pik-single": lambda X, Y: PriorInformedGP(X, Y, prior=good, span=4.0),
     "pik": lambda X, Y: PriorInformedGP(X, Y, prior=both, span=SPANS),

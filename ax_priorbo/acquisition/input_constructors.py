@@ -12,7 +12,9 @@ from torch import Tensor
 
 from ax_priorbo.acquisition.aei import AEI
 from ax_priorbo.acquisition.eqi import EQI
+from ax_priorbo.acquisition.kgcp import KGCP, LogKGCP
 from ax_priorbo.acquisition.mlei import MLEI
+from ax_priorbo.acquisition.noisy_kgcp import LogNoisyKGCP, NoisyKGCP
 from ax_priorbo.acquisition.pgei import PGEI
 from ax_priorbo.acquisition.utility_mean import UtilityMean
 from ax_priorbo.acquisition.wmei import WMEI
@@ -56,7 +58,23 @@ def _improvement_inputs(
     return {"model": model, "best_f": best_f, "maximize": maximize, "X_pending": X_pending}
 
 
-@acqf_input_constructor(AEI)
+@acqf_input_constructor(KGCP, LogKGCP)
+def _knowledge_inputs(
+    model: Model,
+    training_data: TrainingData,
+    posterior_transform: PosteriorTransform | None = None,
+    X_pending: Tensor | None = None,
+    constraints: Sequence[object] | None = None,
+    best_f: float | Tensor | None = None,
+    sharpness: float | None = None,
+) -> dict[str, Any]:
+    inputs = _improvement_inputs(
+        model, training_data, posterior_transform, X_pending, constraints, best_f
+    )
+    return inputs | {"sharpness": sharpness}
+
+
+@acqf_input_constructor(AEI, NoisyKGCP, LogNoisyKGCP)
 def _noisy_inputs(
     model: Model,
     training_data: TrainingData,

@@ -58,13 +58,17 @@ class MemberEI(AcquisitionFunction):
     @t_batch_mode_transform(expected_q=1)  # type: ignore[arg-type]
     def forward(self, X: Tensor) -> Tensor:
         """Return the criterion's logarithm at `... x 1 x d` points, with shape `...`."""
-        mean, deviation = self._belief(X.reshape(-1, X.shape[-1]))
-        log_weights = self.model.weights.to(mean).log().unsqueeze(-1)
-        return self._combine(self._log_improvement(mean, deviation), log_weights).view(X.shape[:-2])
+        log_gains = self._log_gains(X.reshape(-1, X.shape[-1]))
+        log_weights = self.model.weights.to(log_gains).log().unsqueeze(-1)
+        return self._combine(log_gains, log_weights).view(X.shape[:-2])
 
     @property
     def _sign(self) -> float:
         return 1.0 if self.maximize else -1.0
+
+    def _log_gains(self, X: Tensor) -> Tensor:
+        """Return each member's log criterion at `q x d` points, `members x q`."""
+        return self._log_improvement(*self._belief(X))
 
     def _belief(self, X: Tensor) -> tuple[Tensor, Tensor]:
         """Return the `members x q` means and deviations at `q x d` points."""

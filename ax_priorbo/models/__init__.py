@@ -1,15 +1,18 @@
 """GPyTorch kernels and means, and BoTorch models on them. None of it needs an Ax client."""
 
+from ax_priorbo.models.bounds import data_bounds, fit_bounded
 from ax_priorbo.models.committee import Committee
 from ax_priorbo.models.dense_gp import DenseGP
 from ax_priorbo.models.fitting import fit_map
 from ax_priorbo.models.forest import ForestModel
-from ax_priorbo.models.kriging import KrigingGP
+from ax_priorbo.models.kriging import KrigingGP, MaternKernel
+from ax_priorbo.models.likelihood import fit_ml
 from ax_priorbo.models.local_gain import LocalGainGP, LocalGainKernel
 from ax_priorbo.models.means import WeightedPriorMean
 from ax_priorbo.models.mixture import WeightedMixtureGP, WeightedMixtureKernel
 from ax_priorbo.models.prior_informed import PriorInformedGP, PriorInformedKernel
 from ax_priorbo.models.scoring import score
+from ax_priorbo.models.slice_sampling import sample_hyperparameters
 from ax_priorbo.models.standard import MismatchGP, PriorMeanGP, SquaredExponentialKernel, StandardGP
 
 __all__ = [
@@ -19,6 +22,7 @@ __all__ = [
     "KrigingGP",
     "LocalGainGP",
     "LocalGainKernel",
+    "MaternKernel",
     "MismatchGP",
     "PriorInformedGP",
     "PriorInformedKernel",
@@ -28,6 +32,10 @@ __all__ = [
     "WeightedMixtureGP",
     "WeightedMixtureKernel",
     "WeightedPriorMean",
+    "data_bounds",
+    "fit_bounded",
     "fit_map",
+    "fit_ml",
+    "sample_hyperparameters",
     "score",
 ]

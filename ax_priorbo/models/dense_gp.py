@@ -196,9 +196,15 @@ class DenseGP(GaussianModel, gpytorch.Module):
         explained = cross @ inverse_root.mT
         mean = self.mean_module(X) + (cross @ coefficients).squeeze(-1)
         prior = self.covar_module.between(features, features, diag=diag)
-        if diag:
-            return mean, (prior - explained.square().sum(dim=-1)).clamp_min(1e-12)
-        return mean, prior - explained @ explained.mT
+        left = prior - (explained.square().sum(dim=-1) if diag else explained @ explained.mT)
+        mean, left = self._add_trend(mean, left, explained, diag)
+        return mean, left.clamp_min(1e-12) if diag else left
+
+    def _add_trend(
+        self, mean: Tensor, covariance: Tensor, explained: Tensor, diag: bool
+    ) -> tuple[Tensor, Tensor]:
+        """Allow for a prior mean estimated from the data. `explained` is `k(x, X) L⁻ᵀ`."""
+        return mean, covariance
 
 
 def _variances(X: Tensor, Yvar: Tensor | None) -> Tensor:

@@ -15,22 +15,33 @@ Array = NDArray[np.float64]
 class FlatView:
     """Reads and writes `members x p` arrays of the hyperparameters that are free to be fitted.
 
+    Args:
+        model: Whose hyperparameters they are.
+        priors: Whether `value` and `loss` are of the log posterior, or the log likelihood alone.
+
     Attributes:
         bounds: `p x 2`.
     """
 
-    def __init__(self, model: DenseGP) -> None:
-        self.model, self._members = model, model.batch_shape.numel()
-        named = Module.named_parameters_and_constraints(model)
-        free = [(parameter, limits) for _, parameter, limits in named if parameter.requires_grad]
-        self._parameters = [parameter for parameter, _ in free]
+    def __init__(self, model: DenseGP, *, priors: bool = True) -> None:
+        self._members = model.batch_shape.numel()
+        self._objective = model.log_posterior if priors else model.log_marginal_likelihood
+        free = [
+            row for row in Module.named_parameters_and_constraints(model) if row[1].requires_grad
+        ]
+        self._parameters = [parameter for _, parameter, _ in free]
         if any(p.shape[: len(model.batch_shape)] != model.batch_shape for p in self._parameters):
             raise ValueError(
                 "The members share a hyperparameter, so they cannot be fitted one by one. For a "
                 "WeightedMixtureGP, fit its models first; it needs no fitting itself."
             )
         self._sizes = [parameter.numel() // self._members for parameter in self._parameters]
-        self.bounds = np.repeat([_bounds(limits) for _, limits in free], self._sizes, axis=0)
+        self.bounds = np.repeat([_bounds(limits) for *_, limits in free], self._sizes, axis=0)
+        self._names = np.repeat([name.rpartition(".")[2] for name, *_ in free], self._sizes)
+
+    def columns(self, *names: str) -> NDArray[np.bool_]:
+        """Return the mask of the hyperparameters with these names."""
+        return np.isin(self._names, names)
 
     def read(self) -> Array:
         """Return the present values."""
@@ -43,16 +54,16 @@ class FlatView:
             parameter.data.copy_(part.reshape(parameter.shape))
 
     @torch.no_grad()
-    def log_posterior(self, values: Array) -> Array:
-        """Write the values, and return each member's log posterior."""
+    def value(self, values: Array) -> Array:
+        """Write the values, and return each member's objective."""
         self.write(values)
-        return self.model.log_posterior().reshape(self._members).double().numpy()
+        return self._objective().reshape(self._members).double().numpy()
 
     def loss(self, values: Array) -> tuple[Array, Array]:
-        """Write the values, and return each member's negative log posterior and its gradient."""
+        """Write the values, and return each member's negative objective and its gradient."""
         self.write(values)
         with torch.enable_grad():
-            losses = -self.model.log_posterior().reshape(self._members)
+            losses = -self._objective().reshape(self._members)
             gradients = self._flat(list(torch.autograd.grad(losses.sum(), self._parameters)))
         return losses.detach().double().numpy(), gradients
 

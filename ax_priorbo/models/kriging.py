@@ -1,33 +1,60 @@
-"""Kriging with a Matérn kernel, interpolating or with a nugget (Moosbauer, section 4.1)."""
+"""Ordinary kriging with a Matérn kernel (van der Herten et al., section 2; Moosbauer, 4.1)."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
 
+import torch
+from gpytorch.means import ZeroMean
+from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 
 from ax_priorbo.models.dense_gp import DenseGP
-from ax_priorbo.models.kernel_base import per_member, squared_distance
+from ax_priorbo.models.hyperparameters import BoundedNormal
+from ax_priorbo.models.kernel_base import inner, lengthscale_prior, per_member, squared_distance
 from ax_priorbo.models.noise import UnknownNoise
-from ax_priorbo.models.standard import SquaredExponentialKernel, constant_mean
+from ax_priorbo.models.standard import SquaredExponentialKernel
+
+# Wider than the standard GP's: for smooth functions the likelihood peaks at a large scale.
+_SCALE = BoundedNormal(0.0, 1.0, low=-3.0, high=4.0)
+_SHORTEST = 0.005
 
 
-class Matern32Kernel(SquaredExponentialKernel):
-    """`σ² (1 + √3 r) exp(-√3 r)`, with the arguments of `SquaredExponentialKernel`."""
+class MaternKernel(SquaredExponentialKernel):
+    """`σ² (1 + t) exp(-t)` for `nu=1.5`, `σ² (1 + t + t²/3) exp(-t)` for 2.5; `t = √(2 nu) r`.
+
+    The other arguments are `SquaredExponentialKernel`'s.
+    """
+
+    def __init__(self, dimensions: int, *, nu: float = 2.5, **options: Any) -> None:
+        if nu not in (1.5, 2.5):
+            raise ValueError(f"nu must be 1.5 or 2.5, but is {nu}.")
+        super().__init__(dimensions, **options)
+        self.nu = nu
 
     def between(self, a: Tensor, b: Tensor, diag: bool = False) -> Tensor:
         """Return the covariance of two sets of features."""
         squared = squared_distance(a, b, self.log_lengthscale, diag, self._categorical)
-        reach = math.sqrt(3) * squared.clamp_min(1e-30).sqrt()
-        return per_member((2 * self.log_scale).exp(), diag) * (1 + reach) * (-reach).exp()
+        t_squared = (2 * self.nu * squared).clamp_min(1e-30)
+        t = t_squared.sqrt()
+        polynomial = 1 + t if self.nu == 1.5 else 1 + t + t_squared / 3
+        return polynomial * (2 * per_member(self.log_scale, diag) - t).exp()
 
 
 class KrigingGP(DenseGP):
-    """A constant mean and a Matérn 3/2 kernel. The data and `noise` are as for `DenseGP`.
+    """A Matérn GP whose constant mean is estimated by generalised least squares.
+
+    The variance includes that estimate's error (equation 2). The data and `noise` are as for
+    `DenseGP`.
 
     Args:
-        nugget: Whether the results are noisy. Without it, the model passes through each of them,
-            whatever `train_Yvar` says, so replicates must have been averaged.
+        nu: The kernel's smoothness, 1.5 or 2.5.
+        nugget: Whether the results may be noisy. Without it, the model passes through each of
+            them, whatever `train_Yvar` says, so replicates must have been averaged.
         categorical: Input columns that hold category codes.
+        batch_shape: `(M,)` for M sets of hyperparameters.
     """
 
     def __init__(
@@ -36,20 +63,65 @@ class KrigingGP(DenseGP):
         train_Y: Tensor,
         train_Yvar: Tensor | None = None,
         *,
+        nu: float = 2.5,
         nugget: bool = True,
         noise: UnknownNoise | None = None,
         categorical: Sequence[int] = (),
+        batch_shape: tuple[int, ...] = (),
     ) -> None:
-        super().__init__(
-            train_X,
-            train_Y,
-            train_Yvar,
-            mean_module=constant_mean(train_Y.mean()),
-            covar_module=Matern32Kernel(train_X.shape[-1], categorical=categorical),
-            noise=noise,
+        size = train_X.shape[-1]
+        kernel = MaternKernel(
+            size,
+            nu=nu,
+            batch_shape=batch_shape,
+            categorical=categorical,
+            lengthscales=replace(lengthscale_prior(size), low=math.log(_SHORTEST)),
+            scale=_SCALE,
         )
+        data = train_X, train_Y, train_Yvar
+        super().__init__(*data, mean_module=ZeroMean(), covar_module=kernel, noise=noise)
         self._nugget = nugget
+        options: dict[str, Any] = {"nugget": nugget, "noise": noise, "categorical": categorical}
+        self._alike = partial(type(self), *data, nu=nu, **options)
+
+    def copies(self, members: Tensor) -> Self:
+        """Return an unfitted batch of the same data, with a member for each index."""
+        return self._alike(batch_shape=(len(members),))
+
+    def expected(self, X: Tensor) -> Tensor:
+        """Return only the posterior means at `... x q x d` points."""
+        return self._predict(X, diag=True)[0]
+
+    def log_marginal_likelihood(self) -> Tensor:
+        """Return the observations' log density at the estimated mean, one for each member."""
+        root = psd_safe_cholesky(super()._prior_on(self._features)[1])
+        ones, targets = self._whitened(root)
+        residual = targets - ones * _least_squares(ones, targets)
+        log_deviations = root.diagonal(dim1=-2, dim2=-1).log()
+        return -(0.5 * residual.square() + log_deviations + 0.5 * math.log(math.tau)).sum(dim=-1)
+
+    def _prior_on(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        covariance = super()._prior_on(features)[1]
+        constant = _least_squares(*self._whitened(psd_safe_cholesky(covariance)))
+        return constant.expand(covariance.shape[:-1]), covariance
+
+    def _whitened(self, root: Tensor) -> tuple[Tensor, ...]:
+        columns = torch.stack([torch.ones_like(self.train_targets), self.train_targets], dim=-1)
+        return torch.linalg.solve_triangular(root, columns, upper=False).unbind(dim=-1)
+
+    def _add_trend(
+        self, mean: Tensor, covariance: Tensor, explained: Tensor, diag: bool
+    ) -> tuple[Tensor, Tensor]:
+        inverse_root = self._solution().inverse_root
+        ones, targets = inverse_root.sum(dim=-1), inverse_root @ self.train_targets.unsqueeze(-1)
+        unexplained = (1 - explained @ ones.unsqueeze(-1)) / ones.norm(dim=-1)[..., None, None]
+        constant = _least_squares(ones, targets.squeeze(-1))
+        return mean + constant, covariance + inner(unexplained, unexplained, diag)
 
     def _noise(self) -> Tensor:
         variances = super()._noise()
         return variances if self._nugget else 0 * variances
+
+
+def _least_squares(ones: Tensor, targets: Tensor) -> Tensor:
+    return (ones * targets).sum(dim=-1, keepdim=True) / ones.square().sum(dim=-1, keepdim=True)

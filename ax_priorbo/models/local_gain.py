@@ -159,11 +159,19 @@ class LocalGainGP(DenseGP):
         probability = self.log_posterior().softmax(dim=0)
         return Committee([self], probability.lerp(probability.mean(), _UNIFORM_SHARE))
 
+    def representatives(self, count: int) -> Tensor:
+        """Return `count` indices of members, in proportion to their weights."""
+        cumulative = self.committee().weights.cumsum(dim=0)
+        return torch.searchsorted(cumulative, (torch.arange(count) + 0.5).to(cumulative) / count)
+
+    def copies(self, members: Tensor) -> Self:
+        """Return an unfitted batch of the same data, with a member for each index."""
+        return self._alike(members=members)
+
     def particles(self, count: int = 32) -> Self:
         """Return `count` equally likely GPs from the posterior over members and hyperparameters."""
-        cumulative = self.committee().weights.cumsum(dim=0)
-        members = torch.searchsorted(cumulative, (torch.arange(count) + 0.5).to(cumulative) / count)
-        copies = self._alike(members=members)
+        members = self.representatives(count)
+        copies = self.copies(members)
         spread(self, copies, members)
         return copies
 

@@ -26,13 +26,13 @@ def spread(fitted: DenseGP, copies: DenseGP, members: Tensor, *, steps: int = 8)
         steps: Of each chain.
     """
     original, view, rng = FlatView(fitted), FlatView(copies), np.random.default_rng(0)
-    mode, root = original.read()[members.numpy()], _laplace_root(original)[members.numpy()]
+    mode, root = original.read()[members.numpy()], laplace_root(original)[members.numpy()]
 
     def located(white: Array) -> tuple[Array, Array]:
         values = mode + np.einsum("pij,pj->pi", root, white)
         inside = values.clip(*view.bounds.T)
         # A value beyond a bound acts as the bound. Otherwise a mode on one would stall its chain.
-        log_density = view.log_posterior(inside) - np.square(values - inside).sum(axis=1) / 2
+        log_density = view.value(inside) - np.square(values - inside).sum(axis=1) / 2
         return inside, log_density + np.square(white).sum(axis=1) / 2
 
     white = np.zeros_like(mode)
@@ -46,7 +46,7 @@ def spread(fitted: DenseGP, copies: DenseGP, members: Tensor, *, steps: int = 8)
     view.write(values)
 
 
-def _laplace_root(view: FlatView) -> Array:
+def laplace_root(view: FlatView) -> Array:
     """Return `members x p x p` roots of the inverse Hessian, from differences of the gradient."""
     mode = view.read()
     moved = [view.loss(mode + step)[1] for step in _FINITE_STEP * np.eye(mode.shape[1])]

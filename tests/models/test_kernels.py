@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 import torch
@@ -11,6 +13,7 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel
 from torch.testing import assert_close
 
 from ax_priorbo.models import (
+    KrigingGP,
     LocalGainGP,
     MismatchGP,
     PriorInformedGP,
@@ -30,10 +33,10 @@ def rbf(a, b, log_lengthscale):
     return torch.tensor(RBF(log_lengthscale.detach().exp().flatten().numpy())(a, b))
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("kind", [*MODELS.values(), KrigingGP, partial(KrigingGP, nu=1.5)])
 @given(seed=st.integers(0, 10_000), n=st.integers(1, 25))
-def test_kernel_is_positive_semi_definite(name, seed, n):
-    kernel = scrambled(MODELS[name](*data()), seed).covar_module
+def test_kernel_is_positive_semi_definite(kind, seed, n):
+    kernel = scrambled(kind(*data()), seed).covar_module
     X = points(n, seed).repeat(2, 1)
     K = dense(kernel, X)
     assert_close(K, K.mT)

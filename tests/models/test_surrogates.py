@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 import torch
 from sklearn.gaussian_process.kernels import Matern
@@ -8,11 +9,20 @@ from ax_priorbo.models.noise import Observations
 from tests.gps import data, points, scrambled, truth
 
 
-def test_the_kernel_is_scikit_learns_matern():
-    kernel = scrambled(KrigingGP(*data())).covar_module
-    reference = Matern(kernel.log_lengthscale.detach().exp().flatten().numpy(), nu=1.5)
-    expected = (2 * kernel.log_scale).exp() * torch.tensor(reference(points(5), points(7)))
-    assert_close(kernel(points(5), points(7)).to_dense(), expected)
+@pytest.mark.parametrize("nu", [1.5, 2.5])
+def test_predictions_solve_the_ordinary_kriging_system(nu):
+    (X, Y), x = data(), points(5, seed=1)
+    model = scrambled(KrigingGP(X, Y, torch.full_like(Y, 0.01), nu=nu))
+    lengths, scale = (p.detach().exp().numpy() for p in model.covar_module.parameters())
+    kernel = float(scale) ** 2 * Matern(lengths[0], nu=nu)
+    ones = np.ones((len(X), 1))
+    system = np.block([[kernel(X.numpy()) + 0.010001 * np.eye(len(X)), ones], [ones.T, 0]])
+    right = np.vstack([kernel(X.numpy(), x.numpy()), np.ones(5)])
+    weights = np.linalg.solve(system, right)
+    mean, covariance = (t.detach().numpy() for t in model.moments(x))
+    assert mean == pytest.approx(weights[:-1].T @ Y.numpy()[:, 0])
+    assert covariance == pytest.approx(kernel(x.numpy()) - weights.T @ right)
+    assert model.marginals(x)[1].tolist() == pytest.approx(covariance.diagonal())
 
 
 def test_kriging_interpolates_and_a_nugget_smooths():
