@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import torch
 from ax.adapter.adapter_utils import extract_search_space_digest
 from ax.adapter.data_utils import DataLoaderConfig, ExperimentData
@@ -17,8 +18,10 @@ from ax.adapter.transforms.remove_fixed import RemoveFixed
 from ax.core import SearchSpace
 from botorch.utils.datasets import SupervisedDataset
 
+from ax_priorbo.models.flat import Array
 from ax_priorbo.strategy.generator import PriorGenerator
 from ax_priorbo.strategy.goal import goal_of, inputs_of
+from ax_priorbo.strategy.history import record_of
 
 
 class PriorAdapter(TorchAdapter):
@@ -35,13 +38,27 @@ class PriorAdapter(TorchAdapter):
         names = list(search_space.parameters)
         goal, inputs = goal_of(self._experiment), inputs_of(self._experiment, names)
         if goal.signature in experiment_data.metric_signatures:
-            super()._fit(search_space, experiment_data, goal=goal, inputs=inputs)
+            super()._fit(
+                search_space,
+                experiment_data,
+                goal=goal,
+                inputs=inputs,
+                warm_start=self._warm_start(),
+            )
             return
         self.parameters, self.outcomes = names, [goal.signature]
         X = torch.empty(0, len(names), dtype=torch.double)
         nothing = SupervisedDataset(X, X[:, :1], feature_names=names, outcome_names=self.outcomes)
         digest = extract_search_space_digest(search_space, names)
-        self.generator.fit([nothing], digest, goal=goal, inputs=inputs)
+        self.generator.fit([nothing], digest, goal=goal, inputs=inputs, warm_start=None)
+
+    def _warm_start(self) -> Array | None:
+        """Return the hyperparameters that suggested the latest trial to have ended, if noted."""
+        for trial in reversed(self._experiment.trials.values()):
+            values = record_of(trial.generator_runs).get("hyperparameters")
+            if values and trial.status.is_terminal:
+                return np.array(values)
+        return None
 
 
 class PriorGenerators(GeneratorRegistryBase):

@@ -7,10 +7,22 @@ import torch
 from botorch.acquisition import AcquisitionFunction, PosteriorMean, UpperConfidenceBound
 from torch import Tensor
 
-from ax_priorbo.acquisition import AEI, EQI, MLEI, PGEI, WMEI, UtilityMean, estimate_guidance
+from ax_priorbo.acquisition import (
+    AEI,
+    EQI,
+    MLEI,
+    PGEI,
+    WMEI,
+    LogKGCP,
+    LogNoisyKGCP,
+    UtilityMean,
+    estimate_guidance,
+)
 from ax_priorbo.acquisition.pgei import Guidance
 from ax_priorbo.models import Committee, DenseGP
+from ax_priorbo.models.flat import FlatView
 from ax_priorbo.strategy.evidence import Evidence
+from ax_priorbo.strategy.fitting import Circumstances
 from ax_priorbo.strategy.methods import Method
 from ax_priorbo.strategy.panel import fit_panel
 
@@ -20,6 +32,13 @@ _CRITERIA: dict[str, type[WMEI | MLEI | UtilityMean]] = {
     "mlei": MLEI,
     "utility-mean": UtilityMean,
 }
+_NOISY_CRITERIA: dict[str, type[AEI | EQI | LogNoisyKGCP]] = {
+    "aei": AEI,
+    "eqi": EQI,
+    "kgcp": LogNoisyKGCP,
+}
+_NEGLIGIBLE_NOISE = 0.03  # a deviation, of standardised results
+_SHARPNESS = 30.0
 
 
 class Belief:
@@ -30,16 +49,11 @@ class Belief:
         evidence: What they were fitted to.
     """
 
-    def __init__(self, method: Method, evidence: Evidence) -> None:
+    def __init__(self, method: Method, evidence: Evidence, given: Circumstances) -> None:
         self._method, self.evidence = method, evidence
-        self._panel = fit_panel(method, evidence)
+        self._panel = fit_panel(method, evidence, given)
         self.committee = self._panel.committee
         self._best = int(self.committee.weights.argmax())
-
-    @property
-    def leader(self) -> str:
-        """The kind of the member with the highest weight."""
-        return self._panel.kinds[self._best]
 
     def acquisition(self, pending: Tensor, baseline: Tensor) -> AcquisitionFunction:
         """Return the criterion, given `p x d` pending points and the results' rows to beat."""
@@ -47,15 +61,27 @@ class Belief:
         if name in ("cb", "mean"):
             believer = committee.believing(pending) if len(pending) else committee
             return UpperConfidenceBound(believer, 1.0) if name == "cb" else PosteriorMean(believer)
-        if name in ("aei", "eqi"):
+        if name in _NOISY_CRITERIA and (name != "kgcp" or self._is_noisy):
             tested, noise = self.evidence.X[baseline], self._run_variances()[members]
-            return (AEI if name == "aei" else EQI)(committee, tested, noise, X_pending=pending)
+            return _NOISY_CRITERIA[name](committee, tested, noise, X_pending=pending)
         best_f = self._panel.levels[members][:, baseline].amax(dim=-1)
+        if name == "kgcp":
+            return LogKGCP(committee, best_f, X_pending=pending, sharpness=_SHARPNESS)
         if name != "pgei":
             return _CRITERIA[name](committee, best_f, X_pending=pending)
         evidence = self.evidence
         prior = evidence.mismatch.corrected if self._method.mismatch else evidence.simulated
         return PGEI(committee, best_f, prior, self._guidance.of_best(), X_pending=pending)
+
+    def notes(self) -> dict[str, object]:
+        """Return what a trial's record says of this belief, beside the report."""
+        notes: dict[str, object] = {"model": self._panel.kinds[self._best]}
+        if self._method.acquisition == "kgcp":
+            notes["form"] = "noisy" if self._is_noisy else "closed"
+        if self._method.fitting == "bounded":  # the next fit's warm start
+            gp = cast(DenseGP, self.committee.models[0])
+            notes["hyperparameters"] = FlatView(gp).read().tolist()
+        return notes
 
     def improvement(self, baseline: Tensor) -> WMEI:
         """Return the log expected gain on the best estimate, whatever the method's criterion."""
@@ -84,6 +110,14 @@ class Belief:
         numbers = {name: values.tolist() for name, values in columns.items()}
         return numbers | {"member": self._strongest_kinds()} if method.is_scored else numbers
 
+    @cached_property
+    def _is_noisy(self) -> bool:
+        """Whether SEMs or replicates show noise or, without them, the fit finds some."""
+        seen = self.evidence.observations
+        if not seen.estimated.isnan().any():
+            return seen.run_variance > 0
+        return bool(self.committee.weights @ self._run_variances() > _NEGLIGIBLE_NOISE**2)
+
     @torch.no_grad()
     def _run_variances(self) -> Tensor:
         """Return the typical noise variance of one run, as each member sees it."""
@@ -107,7 +141,7 @@ class Belief:
         acting = torch.arange(len(weights)) == self._best
         if method.acquisition == "wmei" and method.is_scored:
             acting[0] = True  # algorithm 4: the best member, and the standard GP beside it
-        elif method.acquisition not in ("ei", "pgei"):
+        elif method.acquisition not in ("ei", "pgei") or method.fitting == "slice":
             acting = weights > 0
         weights = acting.to(weights) if method.acquisition == "utility-mean" else weights * acting
         return weights / weights.sum()

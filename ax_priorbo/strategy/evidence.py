@@ -70,20 +70,22 @@ class Evidence:
     @cached_property
     def local_gain(self) -> LocalGainGP:
         """The fitted members of `auto`."""
-        return self._local_gain(self.observations.settled, rough=self.noisy)
+        return fit_map(self.unfitted_local_gain())
 
     @cached_property
     def particles(self) -> LocalGainGP:
         """Equally likely GPs. They take no sample variance as known: a low one may be luck."""
         seen = self.observations
         alike = self.noisy and seen.settled.isnan().equal(seen.reported.isnan())
-        gp = self.local_gain if alike else self._local_gain(seen.reported, rough=True)
+        gp = self.local_gain if alike else fit_map(self._local_gain(seen.reported, rough=True))
         return gp.particles()
+
+    def unfitted_local_gain(self) -> LocalGainGP:
+        """Return the members of `auto`, for fitting in another way."""
+        return self._local_gain(self.observations.settled, rough=self.noisy)
 
     def _local_gain(self, variances: Tensor, rough: bool) -> LocalGainGP:
         data, categorical = (self.X, self.Y, variances.unsqueeze(-1)), self.cube.categorical
-        return fit_map(
-            LocalGainGP(
-                *data, prior=self.guides, categorical=categorical, noise=self.noise, rough=rough
-            )
+        return LocalGainGP(
+            *data, prior=self.guides, categorical=categorical, noise=self.noise, rough=rough
         )

@@ -51,11 +51,11 @@ class History:
         self._measured: list[list[Mapping[str, tuple[float, float]]]] = []
         results = _results(experiment, experiment.data if data is None else data)
         for index, trial in sorted(experiment.trials.items()):
-            self.records[index] = _record(trial.generator_runs)
+            self.records[index] = record_of(trial.generator_runs)
             for arm in trial.arms:
                 self._add(index, arm, results.get((index, arm.name), {}), trial.status.is_terminal)
         for index, run in enumerate(in_call, start=max(experiment.trials, default=-1) + 1):
-            self.records[index] = _record([run])
+            self.records[index] = record_of([run])
             for arm in run.arms:
                 self._add(index, arm, {}, ended=False)
 
@@ -145,7 +145,8 @@ class History:
         return True
 
 
-def _record(generator_runs: Sequence[GeneratorRun]) -> Record:
+def record_of(generator_runs: Sequence[GeneratorRun]) -> Record:
+    """Return the record in a trial's generator runs."""
     metadata = generator_runs[0].gen_metadata if generator_runs else None
     return (metadata or {}).get(METADATA_KEY, {})
 

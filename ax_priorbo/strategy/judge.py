@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 import torch
-from ax.core import ObservationFeatures
+from ax.core import Arm, ObservationFeatures
 from torch import Tensor
 
 from ax_priorbo.models.particles import joint_draws
@@ -21,15 +21,24 @@ _SHARE_OF_RANGE, _SHARE_OF_NOISE = 0.01, 0.5
 class Judge:
     """Relates a `Selection` to a study's settings. Nothing is fitted until `selection` is read.
 
+    An `untested` setting joins the selection as its last.
+
     Attributes:
         settings: The number in `history` of each of the selection's settings.
         tolerance: The given one, or the default.
     """
 
-    def __init__(self, adapter: PriorAdapter, history: History, tolerance: float | None) -> None:
+    def __init__(
+        self,
+        adapter: PriorAdapter,
+        history: History,
+        tolerance: float | None,
+        untested: Arm | None = None,
+    ) -> None:
         self._adapter, self._history = adapter, history
         self._surrogate = adapter.generator.surrogate
         self.settings = history.tested.nonzero()[0]
+        self._arms = [history.arms[s] for s in self.settings] + ([untested] if untested else [])
         evidence = self._surrogate.evidence(history.goal.signature)
         self.tolerance = _default_tolerance(evidence) if tolerance is None else tolerance
 
@@ -37,7 +46,7 @@ class Judge:
     def selection(self) -> Selection:
         """In the objective's units, with the sign that makes higher better."""
         goal = self._history.goal
-        features = [ObservationFeatures.from_arm(self._history.arms[s]) for s in self.settings]
+        features = [ObservationFeatures.from_arm(arm) for arm in self._arms]
         X = self._surrogate.cube.to_unit(self._adapter.transform_observation_features(features))
         outlooks = {
             name: _outlook(self._surrogate.evidence(name), X, seed)

@@ -10,9 +10,23 @@ from ax_priorbo.strategy.checks import one_of
 from ax_priorbo.strategy.plan import RuleName
 
 ModelName = Literal[
-    "local-gain", "plain", "pik", "wmk", "sek", "prior-mean", "interpolating", "nugget", "forest"
+    "local-gain",
+    "plain",
+    "pik",
+    "wmk",
+    "sek",
+    "prior-mean",
+    "kriging",
+    "interpolating",
+    "nugget",
+    "forest",
 ]
-AcquisitionName = Literal["ei", "wmei", "mlei", "pgei", "utility-mean", "aei", "eqi", "cb", "mean"]
+AcquisitionName = Literal[
+    "ei", "wmei", "mlei", "pgei", "utility-mean", "aei", "eqi", "cb", "mean", "kgcp"
+]
+FittingName = Literal["map", "ml", "slice", "bounded", "ensemble"]
+
+KRIGING_MODELS = ("kriging", "interpolating", "nugget")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +39,7 @@ class Method:
         mismatch: Whether kernel and guidance use a model of each simulation's mismatch.
         scoring: How the members of `pik`, `wmk` and `prior-mean` are weighed; by default,
             `"monte-carlo"`.
+        fitting: How the hyperparameters are set.
         aggregate: Whether the model sees each setting's mean, or else every run.
         replication: The rule to use unless `prior_strategy` is given another.
     """
@@ -33,6 +48,7 @@ class Method:
     acquisition: AcquisitionName
     mismatch: bool = False
     scoring: Scoring | None = None
+    fitting: FittingName = "map"
     aggregate: bool = True
     replication: RuleName | None = None
 
@@ -42,11 +58,17 @@ class Method:
             "acquisition": get_args(AcquisitionName),
             "mismatch": (False, True),
             "scoring": (None, *get_args(Scoring)),
+            "fitting": get_args(FittingName),
             "aggregate": (False, True),
             "replication": (None, *get_args(RuleName)),
         }
         for name, values in allowed.items():
             one_of(name, getattr(self, name), values)
+        if self.fitting != "map" and self.model not in ("local-gain", "plain", *KRIGING_MODELS):
+            raise UserInputError(
+                f"The model {self.model!r} takes no fitting. For {self.fitting!r} with "
+                "simulations, use the model 'local-gain'."
+            )
         if self.model == "interpolating" and not self.aggregate:
             raise UserInputError("No curve passes through unequal replicates. Set aggregate=True.")
         if self.mismatch and self.model not in ("pik", "wmk") and self.acquisition != "pgei":
@@ -71,7 +93,7 @@ class Method:
     @property
     def uses_simulations(self) -> bool:
         """Whether simulations have any effect."""
-        return self.needs_simulations or self.model == "local-gain"
+        return self.needs_simulations or self.model in ("local-gain", "kriging")
 
     @property
     def is_logarithmic(self) -> bool:
@@ -102,6 +124,8 @@ METHODS = {
         for suffix in ("", "-m")
     },
     "prior-mean": Method(model="prior-mean", acquisition="ei"),
+    "kgcp": Method(model="kriging", acquisition="kgcp", fitting="ml"),
+    "ensemble": Method(model="kriging", acquisition="ei", fitting="ensemble"),
     # Moosbauer's table 4.2, and SPO from its section 2.2.
     "sko": Method(model="nugget", acquisition="aei", aggregate=False),
     "spo": Method(model="interpolating", acquisition="ei", replication="doubling"),

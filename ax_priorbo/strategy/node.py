@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from ax import Client
 from ax.core import (
+    Arm,
     ChoiceParameter,
     Data,
     Experiment,
@@ -21,6 +22,7 @@ from ax.generation_strategy.generator_spec import GeneratorSpec
 from ax.utils.common.logger import get_logger
 
 from ax_priorbo.strategy.adapter import PriorAdapter, PriorGenerators
+from ax_priorbo.strategy.ensemble import Ensemble
 from ax_priorbo.strategy.goal import goal_of
 from ax_priorbo.strategy.history import METADATA_KEY, History
 from ax_priorbo.strategy.identification import Identification
@@ -60,6 +62,10 @@ class PriorNode(GenerationNode):
         adapter = self.generator_spec.fitted_adapter
         assert isinstance(adapter, PriorAdapter)
         return adapter
+
+    def optimum(self) -> Arm:
+        """Return the setting with the best prediction in the whole space."""
+        return self._ask_adapter(None, {"optimum": True}, n=1).arms[0]
 
     def new_trial_limit(self, raise_generation_errors: bool = False) -> int:
         """Return how many trials the budget and a discrete space have left, or -1 for no limit."""
@@ -126,8 +132,8 @@ class PriorNode(GenerationNode):
         **generator_gen_kwargs: Any,
     ) -> GeneratorRun:
         plan, fixed = self.settings.plan, generator_gen_kwargs.get("fixed_features")
-        if plan.replication is not None and (n or 1) > 1:
-            raise UnsupportedError("Replication needs trials of one arm each. Ask with n=1.")
+        if (n or 1) > 1 and (plan.replication or self.settings.method.fitting == "ensemble"):
+            raise UnsupportedError("Replication and ensembles need one arm each trial. Use n=1.")
         history = History(experiment, data, self._in_call, fixed and fixed.parameters)
         size = len(experiment.search_space.tunable_parameters)
         ending = Identification(
@@ -160,22 +166,34 @@ class PriorNode(GenerationNode):
     def _search(
         self, history: History, data: Data | None, opening: bool, **kwargs: Any
     ) -> GeneratorRun:
+        plan, seed = self.settings.plan, self.seed % _SEEDS
+        repeats = plan.is_auto and not history.seems_quiet
+        results = [run for run in history.runs if repeats and not run.is_pending]
+        repeatable = [run.trial for run in results if history.allowed[run.setting]]
+        pending = [ObservationFeatures.from_arm(arm) for arm in history.unanswered]
+        kwargs["pending_observations"] = {history.goal.signature: pending}
+
+        def suggest(length: float | None) -> GeneratorRun:
+            options = {"seed": seed, "opening": opening, "repeatable": repeatable, "length": length}
+            return self._ask_adapter(data, options, **kwargs)
+
+        if self.settings.method.fitting != "ensemble" or opening or not history.tally.counts.any():
+            return suggest(None)
+        size = len(self.experiment.search_space.tunable_parameters)
+        return Ensemble(history, suggest, plan.budget, size, seed).propose()
+
+    def _ask_adapter(
+        self, data: Data | None, options: dict[str, Any], **kwargs: Any
+    ) -> GeneratorRun:
         adapter, config = self.current_adapter(data), self.experiment.optimization_config
         assert config is not None
         # Ax refuses a constraint on a metric that has no result yet.
         measured = [
             c for c in config.outcome_constraints if {*c.metric_signatures} <= {*adapter.outcomes}
         ]
-        repeats = self.settings.plan.is_auto and not history.seems_quiet
-        results = [run for run in history.runs if repeats and not run.is_pending]
-        repeatable = [run.trial for run in results if history.allowed[run.setting]]
-        pending = [ObservationFeatures.from_arm(arm) for arm in history.unanswered]
-        options = {"seed": self.seed % _SEEDS, "opening": opening, "repeatable": repeatable}
+        config = config.clone_with_args(outcome_constraints=measured)
         return self.generator_spec.gen(
-            pending_observations={history.goal.signature: pending},
-            optimization_config=config.clone_with_args(outcome_constraints=measured),
-            model_gen_options=options,
-            **kwargs,
+            optimization_config=config, model_gen_options=options, **kwargs
         )
 
 

@@ -19,7 +19,8 @@ from ax_priorbo.models import (
     score,
 )
 from ax_priorbo.strategy.evidence import Evidence
-from ax_priorbo.strategy.methods import Method
+from ax_priorbo.strategy.fitting import Circumstances, fit
+from ax_priorbo.strategy.methods import KRIGING_MODELS, Method
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,38 +43,51 @@ class Panel:
     scores: Mapping[str, Tensor] = field(default_factory=dict)
 
 
-def fit_panel(method: Method, evidence: Evidence) -> Panel:
+def fit_panel(method: Method, evidence: Evidence, given: Circumstances) -> Panel:
     """Return the members that `method.model` stands for."""
     if method.model in ("local-gain", "plain"):
-        return _local_gain(evidence)
-    if method.model in ("interpolating", "nugget", "forest"):
-        return _single(method, evidence)
+        return _local_gain(method, evidence, given)
+    if method.model in (*KRIGING_MODELS, "forest"):
+        return _single(method, evidence, given)
     return _lenz(method, evidence)
 
 
-def _local_gain(evidence: Evidence) -> Panel:
-    gp = evidence.local_gain
-    kinds = [*["local-gain"] * evidence.count, "plain", "consensus"][: len(gp.shares)]
+def _local_gain(method: Method, evidence: Evidence, given: Circumstances) -> Panel:
+    kinds = [*["local-gain"] * evidence.count, "plain", "consensus"]
+    if method.fitting == "map":
+        gp = evidence.local_gain  # which the judge shares
+    else:
+        gp, members = fit(evidence.unfitted_local_gain(), method.fitting, given)
+        kinds = [kinds[member] for member in members]
+    committee = Committee([gp]) if method.fitting == "slice" else gp.committee()
     with torch.no_grad():  # its own estimates, since the best observation may be luck
         levels = gp.expected(evidence.X)
-    return Panel(committee=gp.committee(), kinds=kinds, shares=gp.shares, levels=levels)
+    return Panel(committee=committee, kinds=kinds, shares=gp.shares, levels=levels)
 
 
-def _single(method: Method, evidence: Evidence) -> Panel:
-    """Return one of Moosbauer's surrogates, alone."""
+def _single(method: Method, evidence: Evidence, given: Circumstances) -> Panel:
+    """Return a surrogate that knows no simulation: alone, or as samples of its hyperparameters."""
     X, Y, categorical = evidence.X, evidence.Y, evidence.cube.categorical
     model: ForestModel | KrigingGP
     if method.model == "forest":
         model = ForestModel(X, Y, categorical=categorical)
     else:
-        Yvar, nugget = evidence.observations.settled.unsqueeze(-1), method.model == "nugget"
-        noise = evidence.observations.unknown_noise()
-        model = fit_map(KrigingGP(X, Y, Yvar, nugget=nugget, noise=noise, categorical=categorical))
+        seen, moosbauers = evidence.observations, method.model != "kriging"
+        model = KrigingGP(
+            X,
+            Y,
+            seen.settled.unsqueeze(-1),
+            nu=1.5 if moosbauers else 2.5,
+            nugget=method.model != "interpolating",
+            noise=seen.unknown_noise() if moosbauers else evidence.noise,
+            categorical=categorical,
+        )
+        model = fit(model, method.fitting, given)[0]
     committee = Committee([model])
     with torch.no_grad():
         levels = committee.marginals(X)[0]
-    shares = X.new_zeros(1, evidence.count)
-    return Panel(committee=committee, kinds=[method.model], shares=shares, levels=levels)
+    kinds, shares = [str(method.model)] * len(levels), X.new_zeros(len(levels), evidence.count)
+    return Panel(committee=committee, kinds=kinds, shares=shares, levels=levels)
 
 
 def _lenz(method: Method, evidence: Evidence) -> Panel:

@@ -18,13 +18,14 @@ from ax_priorbo.strategy.settings import NO_SIMULATION
 
 @dataclass(frozen=True, kw_only=True)
 class Recommendation:
-    """The tested setting whose objective is best by a cautious estimate.
+    """The setting to use, and how sure that is.
 
     Attributes:
         parameters: The setting.
         mean: Its expected objective, which draws on its neighbours' results too.
         interval: Where that expectation lies with 95 % probability; one run scatters more.
         runs: How many results it has.
+        tested: Whether it has any.
         confidence: The probability that it meets the outcome constraints, and that no tested
             setting that meets them is better by more than `tolerance`.
         tolerance: The study's, or the default; in the objective's units.
@@ -36,35 +37,52 @@ class Recommendation:
     mean: float
     interval: tuple[float, float]
     runs: int
+    tested: bool
     confidence: float
     tolerance: float
     bonferroni: float | None
 
 
-def recommend(client: Client) -> Recommendation:
-    """Return the best setting among those tested, judged on all results so far."""
+def recommend(client: Client, *, untested: bool = False) -> Recommendation:
+    """Return the tested setting that is best by a cautious estimate, from all results so far.
+
+    With `untested`, return the optimum of the method's model over the whole space instead. No run
+    need have confirmed it.
+    """
     node, history = node_of(client), History(client._experiment)
     if not history.tested.any():
         raise DataRequiredError(
             f"There is nothing to recommend yet. Complete a trial inside the search space with a "
             f"value for {history.goal.name!r} first."
         )
-    judge = Judge(node.current_adapter(), history, node.settings.plan.tolerance)
-    if (pick := judge.pick) is None:
+    tested = [history.arms[setting] for setting in history.tested.nonzero()[0]]
+    signatures, optimum = [arm.signature for arm in tested], node.optimum() if untested else None
+    new = None if optimum is None or optimum.signature in signatures else optimum
+    judge = Judge(node.current_adapter(), history, node.settings.plan.tolerance, new)
+    selection, place = judge.selection, judge.selection.pick
+    if optimum is not None:
+        place = len(tested) if new else signatures.index(optimum.signature)
+    if place is None or selection.feasibility[place] < 0.5:
         config = client._experiment.optimization_config
         raise DataRequiredError(
-            f"No tested setting is likely to meet {config and config.outcome_constraints}. Run "
-            "more trials that report these metrics, or loosen a constraint."
+            f"No {'' if untested else 'tested '}setting is likely to meet "
+            f"{config and config.outcome_constraints}. Run more trials that report these metrics, "
+            "or loosen a constraint."
         )
-    draws = history.goal.sign * judge.selection.objective.draws[:, judge.selection.pick]
+    runs, from_means = 0, math.nan
+    if new is None:
+        setting = int(judge.settings[place])
+        runs = int(history.tally.counts[setting])
+        from_means = bonferroni(history.tally, setting, tolerance=judge.tolerance)
+    draws = history.goal.sign * selection.objective.draws[:, place]
     low, high = np.quantile(draws, [0.025, 0.975]).tolist()
-    from_means = bonferroni(history.tally, pick, tolerance=judge.tolerance)
     return Recommendation(
-        parameters={k: v for k, v in history.arms[pick].parameters.items() if v is not None},
+        parameters={k: v for k, v in (new or tested[place]).parameters.items() if v is not None},
         mean=float(draws.mean()),
         interval=(low, high),
-        runs=int(history.tally.counts[pick]),
-        confidence=judge.selection.confidence,
+        runs=runs,
+        tested=runs > 0,
+        confidence=float(selection.chances[place]),
         tolerance=judge.tolerance,
         bonferroni=None if math.isnan(from_means) else from_means,
     )

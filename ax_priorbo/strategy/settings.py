@@ -55,9 +55,15 @@ class Settings:
 
     @property
     def acting_method(self) -> Method:
-        """The method, except that `auto` and `plain` allow for noise in a study that replicates."""
+        """The method, adapted to the study.
+
+        `auto` and `plain` allow for noise if it replicates. Kriging has no place for simulations,
+        so with some the local-gain committee stands in.
+        """
         if self.plan.replication and self.method in (METHODS["auto"], METHODS["plain"]):
             return replace(self.method, acquisition="aei")
+        if self.simulations and self.method.model == "kriging":
+            return replace(self.method, model="local-gain")
         return self.method
 
     @property

@@ -23,7 +23,7 @@ from ax.storage.json_store.registry import (
 )
 from ax.utils.common.random import with_rng_seed
 
-from ax_priorbo.acquisition import AEI, EQI, MLEI, PGEI, WMEI, UtilityMean
+from ax_priorbo import acquisition
 from ax_priorbo.simulations.encoding import Json, simulation_from_json, simulation_to_json
 from ax_priorbo.strategy.adapter import PriorGenerators
 from ax_priorbo.strategy.methods import Method
@@ -141,8 +141,9 @@ def _node_from_json(data: dict[str, Any]) -> PriorNode:
     return PriorNode(settings, data["seed"])
 
 
-for _criterion in (AEI, EQI, MLEI, PGEI, WMEI, UtilityMean):
-    register_acquisition_function(_criterion)
+for _name in acquisition.__all__:
+    if isinstance(_criterion := getattr(acquisition, _name), type):
+        register_acquisition_function(_criterion)
 CORE_ENCODER_REGISTRY[PriorNode] = _node_to_json
 CORE_CLASS_DECODER_REGISTRY[PriorNode.__name__] = _node_from_json
 CORE_DECODER_REGISTRY[PriorGenerators.__name__] = PriorGenerators

@@ -2,6 +2,7 @@
 
 import statistics
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import torch
@@ -11,10 +12,12 @@ from botorch.models.model import Model, ModelList
 from botorch.utils.datasets import SupervisedDataset
 from torch import Tensor
 
+from ax_priorbo.models.flat import Array
 from ax_priorbo.models.noise import Observations
 from ax_priorbo.simulations.emulator import Emulator
 from ax_priorbo.strategy.belief import Belief
 from ax_priorbo.strategy.evidence import Evidence
+from ax_priorbo.strategy.fitting import Circumstances
 from ax_priorbo.strategy.goal import Goal
 from ax_priorbo.strategy.methods import METHODS
 from ax_priorbo.strategy.settings import Settings
@@ -35,6 +38,7 @@ class PriorSurrogate(Surrogate):
         settings: Settings,
         goal: Goal,
         emulators: Sequence[Emulator],
+        warm_start: Array | None,
     ) -> None:
         super().__init__()
         self._training_data = list(datasets)
@@ -46,6 +50,9 @@ class PriorSurrogate(Surrogate):
         self.guides = Guides(emulators, self.cube, goal.sign) if emulators else None
         self.observed = self._datasets[goal.signature]
         self._evidence: dict[tuple[str, bool], Evidence] = {}
+        self._given = Circumstances(
+            start=warm_start, budget=settings.plan.budget, categorical=self.cube.categorical
+        )
 
     def evidence(self, metric: str, *, aggregate: bool = True) -> Evidence:
         """Return one metric's results, each setting's pooled or else run by run."""
@@ -65,8 +72,13 @@ class PriorSurrogate(Surrogate):
     @cached_property
     def belief(self) -> Belief:
         """What the method makes of the objective's observations."""
+        return self.belief_at(None)
+
+    def belief_at(self, length: float | None) -> Belief:
+        """Fit the method anew; for an ensemble, with this length-scale."""
         method = self._settings.acting_method
-        return Belief(method, self.evidence(self.goal.signature, aggregate=method.aggregate))
+        evidence = self.evidence(self.goal.signature, aggregate=method.aggregate)
+        return Belief(method, evidence, replace(self._given, length=length))
 
     def log_feasibility(self, X: Tensor) -> Tensor:
         """Return the log probability that `... x d` points of the cube meet the constraints.
@@ -110,8 +122,10 @@ class PriorSurrogate(Surrogate):
     def _models(self) -> dict[str, InAxUnits]:
         models = {}
         for metric in self._datasets:
-            is_goal = metric == self.goal.signature
-            belief = self.belief if is_goal else Belief(METHODS["plain"], self.evidence(metric))
+            if metric == self.goal.signature:
+                belief = self.belief
+            else:
+                belief = Belief(METHODS["plain"], self.evidence(metric), Circumstances())
             models[metric] = InAxUnits(belief.committee, self.cube, belief.evidence.scale)
         return models
 

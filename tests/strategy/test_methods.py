@@ -13,7 +13,7 @@ from scipy.spatial.distance import pdist
 from scipy.special import softmax
 
 from ax_priorbo import Method, load, save, trust
-from ax_priorbo.acquisition import AEI, EQI, MLEI, PGEI, WMEI, UtilityMean
+from ax_priorbo.acquisition import AEI, EQI, MLEI, PGEI, WMEI, LogKGCP, LogNoisyKGCP, UtilityMean
 from ax_priorbo.strategy.methods import METHODS
 from tests.studies import attach_random, bowl, new_client, record, suggest
 
@@ -23,7 +23,14 @@ INFORMED = [name for name, method in METHODS.items() if method.uses_simulations]
 def test_the_table_has_lenzs_sixteen_rows():
     rows = [f"{model}-{name}" for model in ("pik", "wmk") for name in ("ei", "mlei", "pgei")]
     rows += ["pik-wmei", "sek-pgei"]
-    assert set(INFORMED) == {"auto", "prior-mean", *rows, *(f"{row}-m" for row in rows)}
+    assert set(INFORMED) == {
+        "auto",
+        "prior-mean",
+        "kgcp",
+        "ensemble",
+        *rows,
+        *(f"{row}-m" for row in rows),
+    }
     assert len(set(METHODS.values())) == len(METHODS)
 
 
@@ -129,11 +136,12 @@ def with_axs_generator(criterion, objective, **options):
     return client
 
 
-@pytest.mark.parametrize("criterion", [WMEI, MLEI, UtilityMean, AEI, EQI])
+@pytest.mark.parametrize("criterion", [WMEI, MLEI, UtilityMean, AEI, EQI, LogKGCP, LogNoisyKGCP])
 def test_criteria_work_in_axs_own_generator(criterion, tmp_path):
     save(with_axs_generator(criterion, "-cost"), tmp_path / "study.json")
     first, second = load(tmp_path / "study.json").get_next_trials(max_trials=2).values()
-    assert bowl(**first) < 7
+    # KGCP does not verify an improvement that it is sure of, but probes around it.
+    assert bowl(**first) < (8 if criterion in (LogKGCP, LogNoisyKGCP) else 7)
     assert first != pytest.approx(second, abs=1e-3)
 
 

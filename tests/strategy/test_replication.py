@@ -206,5 +206,5 @@ def test_bad_rules_are_explained():
     with pytest.raises(UserInputError, match="runs must be a whole number from 2"):
         Replication("ocba", runs=1)
     client = new_client(replication="fixed")
-    with pytest.raises(UnsupportedError, match="one arm each"):
+    with pytest.raises(UnsupportedError, match="one arm each trial"):
         client._generation_strategy.gen(client._experiment, n=2)
