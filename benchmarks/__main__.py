@@ -37,7 +37,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         summary = suite.summary(results)
         results.to_csv(options.out / f"{name}.csv", index=False)
         (options.out / f"{name}.md").write_text(summary, encoding="utf-8")
-        suite.plot(results, options.out / f"{name}.png")
+        if suite.plot is not None:
+            suite.plot(results, options.out / f"{name}.png")
         print(f"\n## {name}\n\n{summary}")
 
 

@@ -1,11 +1,20 @@
 """How each compared method is set up on a `Client`."""
 
+from dataclasses import replace
+
 from ax import Client
 
 from ax_priorbo import prior_strategy
+from ax_priorbo.strategy.methods import METHODS
 from benchmarks.problems.problem import Problem
 
 STOCK_AX = "stock-ax"
+AUTO_WITH = {
+    "auto+kgcp": replace(METHODS["auto"], acquisition="kgcp"),
+    "auto+bounded": replace(METHODS["auto"], fitting="bounded"),
+    "auto+slice": replace(METHODS["auto"], fitting="slice"),
+    "auto+ensemble": replace(METHODS["auto"], fitting="ensemble"),
+}
 
 
 def configure(client: Client, method: str, problem: Problem, seed: int) -> None:
@@ -21,5 +30,10 @@ def configure(client: Client, method: str, problem: Problem, seed: int) -> None:
         return
     simulations = [] if method == "plain" else problem.simulations()
     client.set_generation_strategy(
-        prior_strategy(simulations, method=method, initial_trials=initial_trials, seed=seed)
+        prior_strategy(
+            simulations,
+            method=AUTO_WITH.get(method, method),
+            initial_trials=initial_trials,
+            seed=seed,
+        )
     )

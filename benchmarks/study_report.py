@@ -1,4 +1,4 @@
-"""Tables and plots of noisy studies: errors, calibration and the cost of identification."""
+"""Tables and plots of studies: errors, calibration and the cost of identification."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -63,6 +63,15 @@ def errors(results: pd.DataFrame) -> str:
     cells = means.apply(lambda row: " / ".join(f"{value:.3f}" for value in row), axis=1)
     table = cells.unstack(sort=False).reset_index()
     return f"{markdown(header, rows)}\n\n{markdown(list(table), table.to_numpy().tolist())}\n"
+
+
+def by_problem(results: pd.DataFrame, column: str, trials: Sequence[int] = ()) -> str:
+    """One column's mean for each problem and method, at the end or after so many trials."""
+    rows = results[results["trials"].isin(trials)] if trials else _ends(results)
+    groups = rows.groupby(["problem", "trials", "method"], sort=False)[["seed", column]]
+    cells = groups.apply(lambda of: f"{_mean(of, column, '.3g')}, n={len(of)}")
+    table = cells.unstack(sort=False).fillna("").reset_index().astype(str)
+    return markdown(list(table), table.to_numpy().tolist()) + "\n"
 
 
 def calibration(results: pd.DataFrame) -> str:
@@ -134,7 +143,7 @@ def error_plot(results: pd.DataFrame, path: Path) -> None:
     panels = figure.subplots(1, len(groups), squeeze=False)[0]
     for panel, (problem, rows) in zip(panels, groups, strict=True):
         table = rows.pivot(index="seed", columns="method", values="overall")
-        panel.boxplot(table, tick_labels=list(table))
+        panel.boxplot([table[method].dropna() for method in table], tick_labels=list(table))
         panel.set_title(problem)
         panel.tick_params(axis="x", rotation=90)
     panels[0].set_ylabel("overall error")

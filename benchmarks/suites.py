@@ -9,9 +9,10 @@ from pathlib import Path
 import pandas as pd
 
 from ax_priorbo.strategy.methods import METHODS
-from benchmarks import measures, report, study_report
-from benchmarks.methods import STOCK_AX
+from benchmarks import measures, report, study_report, timing
+from benchmarks.methods import AUTO_WITH, STOCK_AX
 from benchmarks.problems.hartmann import SCENARIOS
+from benchmarks.problems.kriging import MOHAMMADI, WERTH
 from benchmarks.problems.noisy import FUNCTIONS
 from benchmarks.runner import Run
 from benchmarks.studies import RACE_BUDGET, RULES, Study
@@ -27,7 +28,7 @@ class Suite:
 
     runs: Sequence[Run]
     summary: Callable[[pd.DataFrame], str]
-    plot: Callable[[pd.DataFrame, Path], None] = report.plot
+    plot: Callable[[pd.DataFrame, Path], None] | None = report.plot
     timed: bool = False
 
 
@@ -45,6 +46,8 @@ _LENZ = [name for name in METHODS if name[:3] in ("pik", "wmk", "sek")]
 _LENZ_BEST = ["pik-wmei-m", "pik-mlei-m", "sek-pgei-m"]
 _AT_19_AND_38 = [measures.accuracy_at(19), measures.accuracy_at(38)]
 _THESIS_STOPS = (19, 38, 57, 75)
+_OF_THE_MODEL = partial(Study, untested=True)
+_RUGGED = ["schwefel", "eggholder"]
 
 SUITES = {
     "hartmann": Suite(
@@ -164,5 +167,56 @@ SUITES = {
         runs=_grid(["boosting"], ["none", "ocba", "auto", "auto-no-tables"], 10, 30, Study),
         summary=study_report.errors,
         plot=study_report.error_plot,
+    ),
+    "kgcp": Suite(
+        runs=[
+            *_grid(["branin"], ["kgcp-ml", "ei-ml", "cb-ml", "kgcp-slice"], 20, 20, _OF_THE_MODEL),
+            *_grid(_RUGGED, ["kgcp-ml", "ei-ml", "cb-ml"], 20, 100, _OF_THE_MODEL),
+            *_grid(_RUGGED, ["kgcp-slice"], 3, 100, _OF_THE_MODEL),
+        ],
+        summary=partial(study_report.by_problem, column="overall"),
+        plot=study_report.error_plot,
+    ),
+    "kgcp-speed": Suite(
+        runs=_grid(["hartmann-useless"], ["kgcp"], 3, 30, timing.Timing),
+        summary=timing.summary,
+        plot=None,
+        timed=True,
+    ),
+    "truss": Suite(
+        runs=_grid(["truss"], ["kgcp-ml", "ei-ml", "none"], 3, 100, _OF_THE_MODEL),
+        summary=partial(study_report.by_problem, column="truth"),
+        plot=None,
+    ),
+    "bounds": Suite(
+        runs=_grid(
+            [f"{name}-{kind}" for kind, name in product(("clean", "noisy"), WERTH)],
+            ["bounded", "ml", "map"],
+            5,
+            50,
+            Study,
+        ),
+        summary=partial(study_report.by_problem, column="overall_luckiest"),
+        plot=study_report.error_plot,
+    ),
+    "ensemble": Suite(
+        runs=_grid(
+            [f"{name}-moved" for name in MOHAMMADI],
+            ["ensemble-x5", "ei-ml", "ei-ml-x5"],
+            5,
+            115,
+            partial(Study, every=35),
+        ),
+        summary=partial(study_report.by_problem, column="overall_luckiest", trials=(35, 115)),
+        plot=study_report.error_plot,
+    ),
+    "parts": Suite(
+        runs=_grid(["hartmann-all", "hartmann-useless"], ["auto", *AUTO_WITH], 6, 25),
+        summary=partial(
+            report.summary,
+            measures=[measures.regret_over(6, 25), measures.accuracy_at(25)],
+            baseline="auto",
+            paired=[measures.regret_over(6, 25)],
+        ),
     ),
 }

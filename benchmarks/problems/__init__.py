@@ -5,7 +5,7 @@ from functools import partial
 from itertools import product
 from pathlib import Path
 
-from benchmarks.problems import boosting, hartmann, heliostat, measured, noisy
+from benchmarks.problems import boosting, hartmann, heliostat, kriging, measured, noisy
 from benchmarks.problems.problem import Problem
 
 _SYNTHETIC: dict[str, Callable[[int], Problem]] = {
@@ -20,6 +20,11 @@ _SYNTHETIC: dict[str, Callable[[int], Problem]] = {
     "hartmann-misled": noisy.misled_hartmann,
     "heliostat-noisy": noisy.noisy_heliostat,
     "boosting": boosting.problem,
+    **{name: partial(kriging.herten, name) for name in kriging.HERTEN},
+    **{f"{name}-clean": partial(kriging.werth, name, False) for name in kriging.WERTH},
+    **{f"{name}-noisy": partial(kriging.werth, name, True) for name in kriging.WERTH},
+    **{f"{name}-moved": partial(kriging.mohammadi, name) for name in kriging.MOHAMMADI},
+    "truss": kriging.truss_problem,
 }
 MEASURED: dict[str, Callable[[Path, int], Problem]] = {"aryl_halides": measured.aryl_halides}
 

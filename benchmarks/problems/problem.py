@@ -17,6 +17,7 @@ class Problem:
     Attributes:
         evaluate: The real system's value of `metric`, without noise.
         measure: One run of it, if it is noisy.
+        exact: Whether its runs are reported with SEM 0 instead.
         costly: Whether `evaluate` is too slow to call for every tested setting.
         simulations: Builds the tables, for methods that use them.
         starts: Trials attached before any method suggests; none means its own default start.
@@ -34,6 +35,7 @@ class Problem:
     worst: float
     location: Sequence[float] | None = None
     measure: Callable[[TParameterization, np.random.Generator], float] | None = None
+    exact: bool = False
     costly: bool = False
 
     @property

@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
-from botorch.test_functions import Hartmann
+from botorch.test_functions import Hartmann, synthetic
 
-from benchmarks import measures, problems, report
+from benchmarks import measures, problems, report, study_report
 from benchmarks.__main__ import main
+from benchmarks.problems import functions
 from benchmarks.problems.hartmann import hartmann6
 from benchmarks.runner import Run
+from benchmarks.studies import Study
 from benchmarks.suites import SUITES, Suite
 
 
@@ -74,3 +76,34 @@ def test_missing_public_data_is_explained(capsys):
     with pytest.raises(SystemExit):
         main(["measured"])
     assert "aryl_halides.csv is missing. Name its folder with --data" in capsys.readouterr().err
+
+
+def test_functions_agree_with_botorch():
+    x = np.random.default_rng(0).uniform(0, 5, (20, 2))
+    for ours, theirs in [
+        (functions.ackley, synthetic.Ackley()),
+        (functions.branin, synthetic.Branin()),
+        (functions.eggholder, synthetic.EggHolder()),
+        (functions.griewank, synthetic.Griewank()),
+        (functions.rastrigin, synthetic.Rastrigin()),
+        (functions.rosenbrock, synthetic.Rosenbrock()),
+    ]:
+        np.testing.assert_allclose(ours(x), theirs(torch.tensor(x)), rtol=1e-6)
+    assert functions.schwefel(np.full(2, 420.9687)) == pytest.approx(0, abs=1e-6)
+
+
+def test_a_study_reports_its_errors_and_its_calibration(tmp_path):
+    runs = [Study("branin-uneven", "confident", seed, 12, every=6) for seed in range(2)]
+    results = pd.concat(
+        run.execute().assign(problem=run.problem, method=run.method, seed=run.seed) for run in runs
+    ).reset_index(drop=True)
+    assert results["ending"].notna().tolist() == [False, True] * 2
+    assert (results["overall"] >= results["identification"]).all()
+    assert (results["identification"] >= 0).all()
+    results = results.assign(
+        confidence=0.8, identification=[0, 0, 0, 2.0], tolerance=1.0, identification_luckiest=4.0
+    )
+    line = next(row for row in study_report.calibration(results).splitlines() if "all ends" in row)
+    assert "| 0.800 | 0.500 (0.095 to 0.905) |" in line
+    assert "| 1.000 (0.000 to 2.000) |" in study_report.errors(results)
+    study_report.reliability_plot(results, tmp_path / "plot.png")
