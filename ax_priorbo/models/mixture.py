@@ -63,7 +63,8 @@ class WeightedMixtureKernel(FeatureKernel):
 class WeightedMixtureGP(DenseGP):
     """The composed GP of algorithm 3, which adopts its hyperparameters and needs no fitting.
 
-    Its constant mean and its noise variance are the models', averaged with the same weights.
+    Its constant mean is the models', averaged with the same weights. Its noise is the least of
+    theirs: what a prior-informed kernel must pass off as noise, the standard kernel now explains.
 
     Args:
         models: K fitted GPs of the same data, each with a constant mean.
@@ -73,17 +74,19 @@ class WeightedMixtureGP(DenseGP):
     def __init__(self, models: Sequence[DenseGP], weights: Tensor) -> None:
         kernel = WeightedMixtureKernel([model.covar_module for model in models], weights)
 
-        def mixed(values: list[Tensor]) -> Tensor:
-            terms = [w * v.detach() for w, v in zip(kernel.weights, values, strict=True)]
-            return torch.stack([term.expand(kernel.batch_shape) for term in terms]).sum(dim=0)
+        def stacked(values: list[Tensor]) -> Tensor:
+            return torch.stack([value.detach().expand(kernel.batch_shape) for value in values])
 
+        constants = [
+            w * m.mean_module.constant for w, m in zip(kernel.weights, models, strict=True)
+        ]
         first = models[0]
         super().__init__(
             first.train_X,
             first.train_targets.unsqueeze(-1),
             first.train_variances.unsqueeze(-1),
-            mean_module=constant_mean(mixed([model.mean_module.constant for model in models])),
+            mean_module=constant_mean(stacked(constants).sum(dim=0)),
             covar_module=kernel,
         )
-        variance = mixed([(2 * model.log_noise.squeeze(-1)).exp() for model in models])
-        self.log_noise.data.copy_(variance.log().unsqueeze(-1) / 2)
+        least = stacked([model.log_noise.squeeze(-1) for model in models]).amin(dim=0)
+        self.log_noise.data.copy_(least.unsqueeze(-1))

@@ -11,12 +11,13 @@ from ax_priorbo.models import (
     PriorInformedGP,
     PriorInformedKernel,
     StandardGP,
+    WeightedMixtureGP,
     fit_map,
     score,
     scoring,
 )
 from ax_priorbo.models.scoring import Scoring, hold_out, random_splits
-from tests.gps import MODELS, data, good, points, scrambled, useless
+from tests.gps import MODELS, data, good, points, scrambled, truth, useless
 
 SCORINGS = get_args(Scoring)
 
@@ -116,3 +117,12 @@ def test_few_observations_give_finite_scores_and_one_gives_no_preference(name, n
 def test_unknown_scoring_is_named():
     with pytest.raises(ValueError, match=r"Unknown scoring 'bic'.*k-fold"):
         score(StandardGP(*data()), "bic")
+
+
+def test_the_mixture_outscores_both_its_parts_where_each_explains_some():
+    X = points(25)
+    Y = truth(X) + 0.5 * X[:, :1]
+    parts = [fit_map(StandardGP(X, Y)), fit_map(PriorInformedGP(X, Y, prior=truth, span=4.0))]
+    mixture = WeightedMixtureGP(parts, torch.tensor([0.5, 0.5]).double())
+    assert mixture.log_noise == min(part.log_noise for part in parts)
+    assert score(mixture) > max(score(part) for part in parts)
