@@ -15,7 +15,7 @@ def log_expected_rise(a: Tensor, b: Tensor) -> Tensor:
     """Return `log(E[max_i (a_i + b_i Z)] - max_i a_i)` over the last dimension, for normal Z.
 
     The maximum is convex and piecewise linear in Z. A kink at c, where its slope rises by Δb, adds
-    `Δb h(-|c|)` (Frazier, Powell and Dayanik, 2009). The walk finds the kinks outwards from Z = 0.
+    `Δb h(-|c|)`. The walk finds the kinks outwards from Z = 0.
     """
     a, b = torch.stack([a, a]), torch.stack([b, -b])
     line, first, terms = a.argmax(dim=-1, keepdim=True), None, []

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ax_priorbo.models.dense_gp import DenseGP
 from ax_priorbo.models.fitting import GP
 from ax_priorbo.models.flat import Array, FlatView
 from ax_priorbo.models.kernel_base import squared_distance
@@ -66,7 +67,7 @@ def data_bounds(
 def fit_bounded(
     model: GP,
     *,
-    start: Array | None = None,
+    start: DenseGP | Array | None = None,
     iterations: int = 100,
     evaluations: int = 100,
     categorical: Sequence[int] = (),
@@ -75,8 +76,8 @@ def fit_bounded(
 
     Args:
         model: With standardised targets. It is returned.
-        start: The previous fit's `FlatView(model).read()`, as a warm start.
-        iterations: As for `data_bounds`, as is `categorical`.
+        start: An earlier fit of the same kind of model, or its values, as a warm start.
+        iterations: As for `data_bounds`.
         evaluations: The budget of likelihood evaluations, which restarts use up.
         categorical: Input columns that hold category codes.
     """
@@ -90,6 +91,7 @@ def fit_bounded(
         (view.columns("log_noise"), np.log(ranges.noise) / 2),
     ):
         values[:, columns], bounds[columns] = middle, (low, high)
+    start = FlatView(start).read() if isinstance(start, DenseGP) else start
     if start is not None and start.shape != values.shape:
         raise ValueError(f"Expected a start of shape {values.shape}, got {start.shape}.")
     maximise(view, values if start is None else start, bounds, evaluations)

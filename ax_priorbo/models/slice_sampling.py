@@ -1,4 +1,4 @@
-"""Slice sampling (Neal, 2003) of hyperparameters, as in van der Herten et al., section 2.2."""
+"""Slice sampling of hyperparameters, as in van der Herten et al., section 2.2."""
 
 import math
 from collections.abc import Callable

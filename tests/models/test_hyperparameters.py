@@ -120,7 +120,7 @@ def test_restarts_use_up_the_budget_and_a_warm_start_needs_none():
 
     cold = fit_bounded(Counting(*data(20)))
     assert Counting.calls == 100
-    warm = fit_bounded(StandardGP(*data(20)), start=FlatView(cold).read(), evaluations=1)
+    warm = fit_bounded(StandardGP(*data(20)), start=cold, evaluations=1)
     hasty = fit_bounded(StandardGP(*data(20)), evaluations=1)
     assert warm.log_marginal_likelihood() == cold.log_marginal_likelihood()
     assert hasty.log_marginal_likelihood() < cold.log_marginal_likelihood() - 1
