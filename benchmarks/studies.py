@@ -37,7 +37,6 @@ _OPTIONS: Mapping[str, Mapping[str, Any]] = {
     "none": {},
     **{rule: {"replication": rule} for rule in (*RULES, "auto")},
     "auto-no-tables": {"replication": "auto", "simulations": ()},
-    "thesis-ocba": {"method": Method(model="nugget", acquisition="cb"), "replication": "ocba"},
     "confident": {"confidence": 0.9},
     "identify-ocba": _after_a_fixed_search("ocba"),
     "identify-auto": _after_a_fixed_search("auto"),

@@ -148,7 +148,7 @@ SUITES = {
         plot=study_report.error_plot,
     ),
     "noise-20": Suite(
-        runs=_grid(["sphere-20-0.25"], ["sko", "thesis-ocba", "ocba", "auto"], 10, 200, Study),
+        runs=_grid(["sphere-20-0.25"], ["sko", "ocba"], 10, 200, Study),
         summary=study_report.errors,
         plot=study_report.error_plot,
     ),
@@ -171,8 +171,8 @@ SUITES = {
     "kgcp": Suite(
         runs=[
             *_grid(["branin"], ["kgcp-ml", "ei-ml", "cb-ml", "kgcp-slice"], 20, 20, _OF_THE_MODEL),
-            *_grid(_RUGGED, ["kgcp-ml", "ei-ml", "cb-ml"], 20, 100, _OF_THE_MODEL),
-            *_grid(_RUGGED, ["kgcp-slice"], 3, 100, _OF_THE_MODEL),
+            *_grid(_RUGGED, ["kgcp-ml", "ei-ml"], 20, 100, _OF_THE_MODEL),
+            *_grid(_RUGGED, ["kgcp-slice"], 2, 100, _OF_THE_MODEL),
         ],
         summary=partial(study_report.by_problem, column="overall"),
         plot=study_report.error_plot,
@@ -184,7 +184,7 @@ SUITES = {
         timed=True,
     ),
     "truss": Suite(
-        runs=_grid(["truss"], ["kgcp-ml", "ei-ml", "none"], 3, 100, _OF_THE_MODEL),
+        runs=_grid(["truss"], ["kgcp-ml", "kgcp-slice", "ei-ml", "none"], 2, 100, _OF_THE_MODEL),
         summary=partial(study_report.by_problem, column="truth"),
         plot=None,
     ),
