@@ -5,9 +5,12 @@ from ax_priorbo.strategy.building import prior_strategy, revise
 from ax_priorbo.strategy.methods import Method
 from ax_priorbo.strategy.plan import Replication
 from ax_priorbo.strategy.results import Recommendation, recommend, trust
+from ax_priorbo.strategy.runner import ExecutorRunner
 from ax_priorbo.strategy.storage import load, save
+from ax_priorbo.strategy.sweep import sweep
 
 __all__ = [
+    "ExecutorRunner",
     "Method",
     "Recommendation",
     "Replication",
@@ -17,5 +20,6 @@ __all__ = [
     "recommend",
     "revise",
     "save",
+    "sweep",
     "trust",
 ]

@@ -22,7 +22,9 @@ def _by_seed(rows: pd.DataFrame, column: str) -> np.ndarray:
     return rows.groupby("seed")[column].mean().to_numpy(float)
 
 
-def _mean(rows: pd.DataFrame, column: str, form: str = ".3f", over: pd.Series | None = None) -> str:
+def mean_of(
+    rows: pd.DataFrame, column: str, form: str = ".3f", over: pd.Series | None = None
+) -> str:
     """Return a column's mean, or its ratio to the mean of `over`, with its interval over seeds."""
     values = _by_seed(rows, column)
     base = np.ones_like(values) if over is None else over.to_numpy(float)
@@ -48,15 +50,15 @@ def errors(results: pd.DataFrame) -> str:
     columns += [f"{column}_luckiest" for column in columns]
     header = ["method", "settings", "rank", *(c.replace("_l", ", l") for c in columns)]
     rows = [
-        [method, f"{of['settings'].mean():.0f}", _mean(of, "rank", ".2f")]
-        + [_mean(of, column) for column in columns]
+        [method, f"{of['settings'].mean():.0f}", mean_of(of, "rank", ".2f")]
+        + [mean_of(of, column) for column in columns]
         for method, of in ends.groupby("method", sort=False)
     ]
     if "identification" in columns:
         header.append("identification / luckiest")
         for row, (_, of) in zip(rows, ends.groupby("method", sort=False), strict=True):
             luckiest = of.groupby("seed")["identification_luckiest"].mean()
-            row.append(_mean(of, "identification", ".2f", over=luckiest))
+            row.append(mean_of(of, "identification", ".2f", over=luckiest))
     if ends["problem"].nunique() == 1:
         return markdown(header, rows) + "\n"
     means = ends.groupby(["problem", "method"], sort=False)[["overall", "identification"]].mean()
@@ -69,7 +71,7 @@ def by_problem(results: pd.DataFrame, column: str, trials: Sequence[int] = ()) -
     """One column's mean for each problem and method, at the end or after so many trials."""
     rows = results[results["trials"].isin(trials)] if trials else _ends(results)
     groups = rows.groupby(["problem", "trials", "method"], sort=False)[["seed", column]]
-    cells = groups.apply(lambda of: f"{_mean(of, column, '.3g')}, n={len(of)}")
+    cells = groups.apply(lambda of: f"{mean_of(of, column, '.3g')}, n={len(of)}")
     table = cells.unstack(sort=False).fillna("").reset_index().astype(str)
     return markdown(list(table), table.to_numpy().tolist()) + "\n"
 
@@ -106,11 +108,11 @@ def identification(results: pd.DataFrame) -> str:
     rows = [
         [
             method,
-            _mean(of, "identifying", ".1f"),
-            _mean(of, "identifying", ".2f", over=first),
+            mean_of(of, "identifying", ".1f"),
+            mean_of(of, "identifying", ".2f", over=first),
             f"{(of['ending'] == 'confident').sum()} of {len(of)}",
             f"{_is_right(of).sum()} of {len(of)}",
-            _mean(of, "overall"),
+            mean_of(of, "overall"),
         ]
         for method, of in groups
     ]

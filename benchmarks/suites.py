@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from ax_priorbo.strategy.methods import METHODS
-from benchmarks import measures, report, study_report, timing
+from benchmarks import measures, report, safety, scale, study_report, timing
 from benchmarks.methods import AUTO_WITH, STOCK_AX
 from benchmarks.problems.hartmann import SCENARIOS
 from benchmarks.problems.kriging import MOHAMMADI, WERTH
@@ -209,6 +209,17 @@ SUITES = {
         ),
         summary=partial(study_report.by_problem, column="overall_luckiest", trials=(35, 115)),
         plot=study_report.error_plot,
+    ),
+    "safety": Suite(
+        runs=_grid(["heliostat-limited"], ["safe", STOCK_AX], 20, 40, safety.Limited),
+        summary=safety.summary,
+        plot=None,
+    ),
+    "scale": Suite(
+        runs=_grid(list(scale.SIZES), ["auto"], 1, 9, scale.Sized),
+        summary=scale.summary,
+        plot=None,
+        timed=True,
     ),
     "parts": Suite(
         runs=_grid(["hartmann-all", "hartmann-useless"], ["auto", *AUTO_WITH], 6, 25),

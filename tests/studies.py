@@ -18,38 +18,63 @@ def bowl(x, y):
     return 15 - 10 * np.exp(-((x - 0.5) ** 2) / 2 - (y - 12) ** 2 / 50)
 
 
+def heated(x, y):
+    """`bowl` with a heat that is 3.7 at its optimum. With at most 3, the best cost is 6.78."""
+    return {"cost": bowl(x, y), "heat": 2 + x + y / 10}
+
+
 def table(function, rows=300):
     x, y = np.random.default_rng(0).uniform((-2, 0), (2, 20), (rows, 2)).T
-    return pd.DataFrame({"x": x, "y": y, "cost": function(x, y)})
+    result = function(x, y)
+    return pd.DataFrame(
+        {"x": x, "y": y} | (result if isinstance(result, dict) else {"cost": result})
+    )
 
 
 def new_client(
-    simulations=(), *, objective="-cost", parameters=PARAMETERS, constraints=None, **options
+    simulations=(),
+    *,
+    objective="-cost",
+    parameters=PARAMETERS,
+    constraints=None,
+    limits=None,
+    **options,
 ):
     client = Client()
     client.configure_experiment(parameters=parameters, parameter_constraints=constraints)
-    client.configure_optimization(objective=objective)
+    client.configure_optimization(objective=objective, outcome_constraints=limits)
     client.set_generation_strategy(prior_strategy(simulations, **{"seed": 0, **options}))
     return client
 
 
 def run(client, trials, plant=bowl):
-    """Run Ax's loop and return the settings tried."""
+    """Run Ax's loop and return the settings tried. The plant gives a cost, metrics or None."""
     tried = []
     for _ in range(trials):
         for index, setting in client.get_next_trials(max_trials=1).items():
-            client.complete_trial(index, raw_data={"cost": float(plant(**setting))})
+            report(client, index, plant(**setting))
             tried.append(setting)
     return tried
 
 
+def report(client, index, result):
+    if result is None:
+        client.mark_trial_failed(index)
+    elif isinstance(result, dict):
+        client.complete_trial(index, {name: float(value) for name, value in result.items()})
+    else:
+        client.complete_trial(
+            index, {"cost": result if isinstance(result, tuple) else float(result)}
+        )
+
+
 def attach(client, x, y, cost):
-    client.complete_trial(client.attach_trial({"x": x, "y": y}), raw_data={"cost": cost})
+    report(client, client.attach_trial({"x": x, "y": y}), cost)
 
 
 def attach_random(client, trials, plant=bowl):
     for x, y in np.random.default_rng(1).uniform((-2, 0), (2, 20), (trials, 2)).tolist():
-        attach(client, x, y, float(plant(x, y)))
+        attach(client, x, y, plant(x, y))
     return client
 
 
@@ -75,10 +100,7 @@ def finish(client, plant, batch=1):
         except OptimizationComplete as end:
             return str(end)
         for index, setting in trials.items():
-            if (cost := plant(**setting)) is None:
-                client.mark_trial_failed(index)
-            else:
-                client.complete_trial(index, raw_data={"cost": cost})
+            report(client, index, plant(**setting))
     raise AssertionError("The study does not end.")
 
 

@@ -1,7 +1,7 @@
 """The part of the unit cube in which a suggestion may lie."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import torch
@@ -23,6 +23,9 @@ class Domain:
         levels: The ascending values of each discrete dimension.
         categorical: The discrete dimensions whose levels are codes, without an order.
         inequalities: Constraints in BoTorch's form, as are `equalities`.
+        margin: Maps `n x d` points to values that must not be negative; about 1 is well inside.
+        anchors: `a x d` points where the margin is probably met, since a sample may find none.
+        settle: Maps points that are the same setting to the same point.
     """
 
     bounds: Tensor
@@ -30,6 +33,9 @@ class Domain:
     categorical: tuple[int, ...] = ()
     inequalities: tuple[Constraint, ...] = ()
     equalities: tuple[Constraint, ...] = ()
+    margin: Callable[[Tensor], Tensor] | None = None
+    anchors: Tensor | None = None
+    settle: Callable[[Tensor], Tensor] = field(default_factory=torch.nn.Identity)
 
     @property
     def size(self) -> float:
@@ -58,6 +64,14 @@ class Domain:
         for indices, coefficients, bound in self.equalities:
             met &= (X[:, indices] @ coefficients - bound).abs() <= _SLACK
         return met
+
+    @torch.no_grad()
+    def permitted(self, X: Tensor) -> Tensor:
+        """Return those of `n x d` points that meet the constraints and the margin."""
+        X = X[self.admits(X)]
+        if self.margin is None or not len(X):
+            return X
+        return X[torch.cat([self.margin(self.settle(chunk)) for chunk in X.split(1024)]) >= 0]
 
     def sample(self, n: int, seed: int) -> Tensor:
         """Return up to `n` admitted points, in an order whose every prefix is well spread."""
@@ -101,4 +115,4 @@ class Domain:
         """Return how far each of `n x d` points is from the nearest other, in its widest gap."""
         if not len(others):
             return torch.full((len(X),), torch.inf).to(X)
-        return torch.cdist(X, others, p=torch.inf).amin(dim=-1)
+        return torch.cdist(self.settle(X), self.settle(others), p=torch.inf).amin(dim=-1)

@@ -1,5 +1,6 @@
 """Maximise a criterion over a domain that may mix continuous and discrete dimensions."""
 
+import math
 import warnings
 from collections.abc import Callable
 from typing import cast
@@ -9,19 +10,22 @@ from botorch.acquisition import AcquisitionFunction
 from botorch.exceptions import OptimizationWarning
 from botorch.generation import gen_candidates_scipy
 from torch import Tensor
+from torch.nn.functional import logsigmoid
 
 from ax_priorbo.acquisition.domain import Domain
 
 Criterion = Callable[[Tensor], Tensor]
 """Maps `n x 1 x d` points to `n` values, as an acquisition function does."""
 
-_MOST_TO_ENUMERATE = 10_000
+MOST_TO_ENUMERATE = 10_000
 _RAW_SAMPLES = 512
 _RESTARTS = 10
 _START_SPACING = 0.1
 _DISCRETE_STEPS = 10
 _FOCUS_REACHES, _FOCUS_SAMPLES = (0.2, 0.1, 0.05, 0.02), 32
-_SAME_POINT = 1e-9
+SAME_POINT = 1e-9
+_BARRIER_SLOPE = 20.0
+_STEPS_BACK = (0.0, 0.01, 0.05, 0.2, 0.5, 0.8)
 
 
 def ranked_candidates(
@@ -48,19 +52,22 @@ def ranked_candidates(
         clearance: How far to stay from them as well, unless the domain is searched in full.
         smooth: Whether the criterion has a gradient. If not, ever smaller random steps climb it.
     """
-    enumerable = domain.size <= _MOST_TO_ENUMERATE
-    clearance = _SAME_POINT if enumerable else max(clearance, _SAME_POINT)
+    enumerable = domain.size <= MOST_TO_ENUMERATE
+    clearance = SAME_POINT if enumerable else max(clearance, SAME_POINT)
 
     def rank(X: Tensor) -> Tensor:
-        X = X[domain.admits(X) & (domain.distance(X, taken) > clearance)]
+        X = domain.permitted(X[domain.distance(X, taken) > clearance])
         if not len(X):
             return X
         with torch.no_grad():
-            values = torch.cat([criterion(chunk.unsqueeze(1)) for chunk in X.split(1024)])
+            values = torch.cat(
+                [criterion(chunk) for chunk in domain.settle(X)[:, None].split(1024)]
+            )
         return X[values.nan_to_num(-torch.inf).argsort(descending=True, stable=True)]
 
     if enumerable:
         return rank(domain.grid())
+    hints = hints if domain.anchors is None else torch.cat([hints, domain.anchors])
     raw = rank(torch.cat([domain.snap(hints), domain.sample(_RAW_SAMPLES, seed)]))
     if not len(raw):
         return raw
@@ -77,6 +84,16 @@ def ranked_candidates(
         best = torch.cat([x[None], best])
         best = rank(torch.cat([_climb(criterion, domain, best[:3], tuple(domain.levels)), best]))
     return best
+
+
+def scattered(centres: Tensor, reaches: tuple[float, float], seed: int) -> Tensor:
+    """Move `n x d` points by normal steps whose size grows from the first reach to the second."""
+    first, last = map(math.log10, reaches)
+    sizes = torch.logspace(first, last, len(centres), dtype=centres.dtype)
+    generator = torch.Generator().manual_seed(seed)
+    return centres + sizes.unsqueeze(-1) * torch.randn(
+        centres.shape, generator=generator, dtype=centres.dtype
+    )
 
 
 def _spaced(ranked: Tensor, domain: Domain) -> Tensor:
@@ -102,6 +119,13 @@ def _focus(rank: Callable[[Tensor], Tensor], domain: Domain, best: Tensor, seed:
 def _climb(criterion: Criterion, domain: Domain, starts: Tensor, hold: tuple[int, ...]) -> Tensor:
     if len(hold) == starts.shape[-1]:
         return starts
+
+    def barred(X: Tensor) -> Tensor:
+        X = domain.settle(X)
+        if domain.margin is None:
+            return criterion(X)
+        return criterion(X) + logsigmoid(_BARRIER_SLOPE * domain.margin(X.squeeze(1)))
+
     options: dict[str, float] = {"maxiter": 50}
     if domain.inequalities or domain.equalities:
         options["max_optimization_problem_aggregation_size"] = 1
@@ -112,7 +136,7 @@ def _climb(criterion: Criterion, domain: Domain, starts: Tensor, hold: tuple[int
     with warnings.catch_warnings(record=True) as caught, torch.enable_grad():
         ends, _ = gen_candidates_scipy(
             starts.unsqueeze(1),
-            cast(AcquisitionFunction, criterion),  # it is only ever called
+            cast(AcquisitionFunction, barred),  # it is only ever called
             domain.bounds[0],
             domain.bounds[1],
             inequality_constraints=list(domain.inequalities) or None,
@@ -123,4 +147,7 @@ def _climb(criterion: Criterion, domain: Domain, starts: Tensor, hold: tuple[int
     for warning in caught:
         if not issubclass(warning.category, OptimizationWarning):
             warnings.warn(warning.message, stacklevel=2)
-    return domain.snap(ends.detach().squeeze(1))
+    ends = ends.detach().squeeze(1)
+    if domain.margin is not None:  # the barrier is soft, so an end may lie just beyond it
+        ends = torch.cat([ends.lerp(starts, back) for back in _STEPS_BACK])
+    return domain.snap(ends)

@@ -50,6 +50,8 @@ class LocalGainKernel(FeatureKernel):
         categorical: Input columns that hold category codes.
         rough: Whether to add `s_q² exp(-r)` on R's length-scales. It takes up kinks and ripples,
             which unlike noise do not average away when a setting is repeated.
+        doubt: Like `prior`, with values u from 0 to 1 that say how far each simulation is
+            extrapolated. It adds `u(x) u(x') R`, so a member is as unsure there as a plain GP.
     """
 
     shares: Tensor
@@ -66,8 +68,10 @@ class LocalGainKernel(FeatureKernel):
         categorical: Sequence[int] = (),
         *,
         rough: bool = False,
+        doubt: Prior | None = None,
     ) -> None:
         super().__init__(batch_shape=shares.shape[:1])
+        self._doubt = None if doubt is None else fixed(doubt)
         self.prior, self._dimensions, self._categorical = fixed(prior), dimensions, categorical
         self.register_buffer("shares", shares.unsqueeze(-2))
         members, plain = len(shares), (shares == 0).all(dim=-1).double()
@@ -82,18 +86,23 @@ class LocalGainKernel(FeatureKernel):
         self._sample_weights = (blended / (blended.sum(-1, keepdim=True) - 1).clamp_min(1)).sqrt()
 
     def embed(self, X: Tensor) -> Tensor:
-        """Return `... x M x n x (d + 1 + J)`: x, f(x), and the simulations' departures from f."""
+        """Return `... x M x n x k`: x, f(x), the simulations' departures from f, and any doubt."""
         values = self.prior(X)
         blend = (values * self.shares).sum(dim=-1, keepdim=True)
         departures = (values - blend) * self._sample_weights.to(X).unsqueeze(-2)
-        return torch.cat([X.expand(*blend.shape[:-1], -1), blend, departures], dim=-1)
+        parts = [X.expand(*blend.shape[:-1], -1), blend, departures]
+        if self._doubt is not None:
+            parts.append((self._doubt(X) * self.shares).sum(dim=-1, keepdim=True))
+        return torch.cat(parts, dim=-1)
 
     def between(self, a: Tensor, b: Tensor, diag: bool = False) -> Tensor:
         """Return the covariance of two sets of features."""
-        sizes = [self._dimensions, 1, self.shares.shape[-1]]
-        (x_a, f_a, apart_a), (x_b, f_b, apart_b) = a.split(sizes, -1), b.split(sizes, -1)
+        sizes = [self._dimensions, 1, self.shares.shape[-1], int(self._doubt is not None)]
+        (x_a, f_a, apart_a, u_a), (x_b, f_b, apart_b, u_b) = a.split(sizes, -1), b.split(sizes, -1)
         squared = squared_distance(x_a, x_b, self.log_lengthscale, diag, self._categorical)
         residual = per_member((2 * self.log_residual).exp(), diag)
+        if self._doubt is not None:
+            residual = residual + inner(u_a, u_b, diag)
         gain = per_member((2 * self.log_gain).exp(), diag)
         product = inner(f_a, f_b, diag)
         linear = 1 + _GAIN_VARIANCE * product + inner(apart_a, apart_b, diag)
@@ -116,6 +125,7 @@ class LocalGainGP(DenseGP):
         categorical: Input columns that hold category codes.
         noise: As for `DenseGP`.
         rough: As for `LocalGainKernel`.
+        doubt: Likewise.
         members: The indices of the members wanted, if not each of them once.
 
     Attributes:
@@ -132,6 +142,7 @@ class LocalGainGP(DenseGP):
         categorical: Sequence[int] = (),
         noise: UnknownNoise | None = None,
         rough: bool = False,
+        doubt: Prior | None = None,
         members: Tensor | None = None,
     ) -> None:
         prior = _no_simulations if prior is None else prior
@@ -145,13 +156,15 @@ class LocalGainGP(DenseGP):
             train_Yvar,
             mean_module=BlendMean(prior, _GAIN_MEAN * shares),
             covar_module=LocalGainKernel(
-                prior, shares, train_X.shape[-1], categorical, rough=rough
+                prior, shares, train_X.shape[-1], categorical, rough=rough, doubt=doubt
             ),
             noise=noise,
         )
         self.shares = shares
         options: dict[str, Any] = {"categorical": categorical, "noise": noise, "rough": rough}
-        self._alike = partial(type(self), train_X, train_Y, train_Yvar, prior=prior, **options)
+        self._alike = partial(
+            type(self), train_X, train_Y, train_Yvar, prior=prior, doubt=doubt, **options
+        )
 
     @torch.no_grad()
     def committee(self) -> Committee:

@@ -10,7 +10,7 @@ from scipy.special import softmax
 from ax_priorbo.replication.tally import Array, Counts, Mask
 
 _CAUTION = 0.05  # settings are compared by this quantile of their objective
-_FEASIBLE_TIERS = (0.95, 0.5)
+_PREFERRED_FEASIBILITY = 0.95
 _CANDIDATES, _FANTASIES, _HORIZONS = 10, 64, (2, 8)
 _LOOKAHEAD_DRAWS = 2048
 
@@ -37,13 +37,17 @@ class Selection:
         objective: Higher is better.
         margins: For each constraint, by how much it is met; drawn jointly with the objective.
         tolerance: In the objective's units.
+        least: The feasibility that the pick must have.
 
     Attributes:
         chances: Each setting's probability of being right.
         feasibility: Each setting's probability of meeting every constraint.
     """
 
-    def __init__(self, objective: Outlook, margins: Sequence[Outlook], tolerance: float) -> None:
+    def __init__(
+        self, objective: Outlook, margins: Sequence[Outlook], tolerance: float, least: float = 0.5
+    ) -> None:
+        self.least = least
         self.objective, self._margins, self.tolerance = objective, margins, tolerance
         feasible = np.ones(objective.draws.shape, dtype=bool)
         for margin in margins:
@@ -59,7 +63,7 @@ class Selection:
         By its mean alone, one lucky run would beat a setting that many runs have confirmed.
         """
         cautious = np.quantile(self.objective.draws, _CAUTION, axis=0)
-        for least in _FEASIBLE_TIERS:
+        for least in (max(_PREFERRED_FEASIBILITY, self.least), self.least):
             if (safe := self.feasibility >= least).any():
                 return int(np.where(safe, cautious, -np.inf).argmax())
         return None
@@ -113,7 +117,7 @@ class Selection:
         errors = noise * np.random.default_rng(0).standard_normal((len(apart), len(tried)))
         gain = np.linalg.pinv(covariance[:, tried] + np.diag(noise**2), hermitian=True) @ covariance
         updated = means + (apart[:, tried] + errors) @ gain
-        safe = self.feasibility >= min(self.feasibility[self.pick], _FEASIBLE_TIERS[0])
+        safe = self.feasibility >= min(self.feasibility[self.pick], _PREFERRED_FEASIBILITY)
         picks = np.where(safe, updated, -np.inf).argmax(axis=1)
         return max(float(self._right[np.arange(len(picks)), picks].mean()), self.confidence)
 

@@ -1,6 +1,7 @@
 """Bring a table into one form: stripped names, no blank rows, columns of numbers or of text."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -41,7 +42,11 @@ def as_number(cell: object) -> float | None:
 def _numbers_or_text(column: pd.Series) -> pd.Series:
     if column.dtype.kind in "iuf":
         return pd.Series(column.to_numpy(dtype=np.float64, na_value=np.nan))
-    text = [str(cell).strip() for cell in column.astype(object).where(column.notna(), "")]
+    text = [str(cell).strip() for cell in column.astype(object).where(column.notna(), "").tolist()]
+    with suppress(ValueError):  # much the faster if all are numbers
+        values = np.array([float(cell or "nan") for cell in text])
+        if "_" not in "".join(text) and not np.isnan(values).all():
+            return pd.Series(values)
     numbers = [as_number(cell) for cell in text]
     if None in numbers or (any(text) and np.isnan(np.array(numbers)).all()):
         return pd.Series([cell or None for cell in text], dtype="string")

@@ -1,73 +1,48 @@
-"""Match a table's columns to a study's parameters and metric, and turn them into numbers."""
+"""Match a table's columns to a study's names, and turn their cells into coordinates."""
 
-import warnings
-from dataclasses import dataclass
+import difflib
+import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ax_priorbo.simulations.cleaning import as_number
+from ax_priorbo.simulations.query import Array, Input
 
 MIN_ROWS = 10
 
-Array = NDArray[np.float64]
+# What a failed run leaves in a column of numbers: a word, or a spreadsheet's error.
+_FAILURE = re.compile(r"#.*|\D*")
 
 
-@dataclass(frozen=True)
-class Input:
-    """How a parameter enters an emulator. Bounds play no part, so studies can share emulators.
-
-    Attributes:
-        name: The parameter, and the column.
-        log: Whether a number enters by its base-10 logarithm.
-        categories: The possible labels, which enter by their position; empty for a number.
-        ordered: Whether that position is a quantity.
-    """
-
-    name: str
-    log: bool = False
-    categories: tuple[str, ...] = ()
-    ordered: bool = True
-
-
-def extract(
-    table: pd.DataFrame, name: str, inputs: tuple[Input, ...], metric: str
-) -> tuple[Array, Array]:
-    """Return the usable rows: `n x d` inputs and `n` values of the metric."""
-    columns = [_coordinates(_find(table, name, i.name), name, i) for i in (*inputs, Input(metric))]
-    values = np.column_stack(columns)
-    usable = np.isfinite(values).all(axis=1)
-    if usable.sum() < MIN_ROWS:
-        names = ", ".join(repr(i.name) for i in inputs)
-        raise ValueError(
-            f"Simulation {name!r} has {usable.sum() or 'no'} usable rows of {len(table)}. Give "
-            f"it at least {MIN_ROWS} rows with a finite value for each of {names} and {metric!r}."
-        )
-    if not np.ptp(values[usable, :-1], axis=0).any():
-        raise ValueError(f"Simulation {name!r} has the same setting in every row. Vary it.")
-    if not usable.all():
-        warnings.warn(
-            f"Simulation {name!r}: left out {(~usable).sum()} of {len(table)} rows for a blank or "
-            f"non-finite value, first row {usable.argmin() + 1}.",
-            stacklevel=2,
-        )
-    return values[usable, :-1], values[usable, -1]
-
-
-def _find(table: pd.DataFrame, name: str, wanted: str) -> pd.Series:
+def find(table: pd.DataFrame, wanted: str) -> pd.Series | None:
+    """Return the column of that name, in any letter case."""
     if wanted in table:
         return table[wanted]
     alike = [column for column in table.columns if column.casefold() == wanted.casefold()]
-    if len(alike) == 1:
-        return table[alike[0]]
-    raise ValueError(
+    return table[alike[0]] if len(alike) == 1 else None
+
+
+def lookalike(wanted: str, columns: Iterable[str]) -> str | None:
+    """Return a column that is probably the wanted one misspelt, or with a unit after it."""
+    bare = {re.sub(r"[\W_]", "", re.split(r"[\[(/]", c)[0]).casefold(): c for c in columns}
+    close = difflib.get_close_matches(re.sub(r"[\W_]", "", wanted).casefold(), bare, 1, 0.8)
+    return bare[close[0]] if close else None
+
+
+def missing(table: pd.DataFrame, name: str, wanted: str) -> str:
+    """Say that a simulation lacks a column, and how to mend that."""
+    example = lookalike(wanted, table.columns) or "its name"
+    return (
         f"Simulation {name!r} has no column {wanted!r}, only {list(table.columns)}. Add it, or "
-        f"rename a column: Simulation.from_file(path, columns={{'its name': {wanted!r}}})."
+        f"rename a column: Simulation.from_file(path, columns={{{example!r}: {wanted!r}}})."
     )
 
 
-def _coordinates(column: pd.Series, name: str, spec: Input) -> Array:
+def coordinates(column: pd.Series, name: str, spec: Input) -> Array:
+    """Return a number for each row; it is not finite where the row is of no use to the study."""
+
     def refuse(bad: "pd.Series[bool]", problem: str) -> None:
         if bad.any():
             row = int(bad.argmax())
@@ -77,29 +52,35 @@ def _coordinates(column: pd.Series, name: str, spec: Input) -> Array:
             )
 
     if spec.categories:
-        positions = {cell: _position(cell, spec.categories) for cell in column.dropna().unique()}
+        counts = column.value_counts()
+        positions = {cell: position(cell, spec.categories) for cell in counts.index}
         codes = column.map(positions).astype(np.float64)
+        # A frequent label beside all of the parameter's own is a wider sweep, not a misspelling.
+        wider = codes.nunique() == len(spec.categories)
+        frequent = counts.index[counts >= MIN_ROWS] if wider else []
         refuse(
-            codes.isna() & column.notna(),
+            codes.isna() & column.notna() & ~column.isin(frequent),
             f"is not among the parameter's values {list(spec.categories)}. Correct or remove such "
             "rows, or add the value to the parameter.",
         )
         return codes.to_numpy()
-    if column.dtype != np.float64:
+    if column.dtype == np.float64:
+        values = column.to_numpy()
+    else:
         cells = column.fillna("").tolist()
-        parsed = [as_number(cell) for cell in cells]
+        values = np.array([*map(as_number, cells)], dtype=np.float64)
+        some = bool(np.isfinite(values).any())
+        garbled = [
+            as_number(cell) is None and not (some and _FAILURE.fullmatch(cell)) for cell in cells
+        ]
         refuse(
-            pd.Series([number is None for number in parsed]),
+            pd.Series(garbled),
             "is not a number. Correct it, or empty the cell to leave the row out.",
         )
-        column = pd.Series(parsed, dtype=np.float64, name=column.name)
-    if spec.log:
-        refuse(column <= 0, "is not positive, but the parameter has a log scale. Remove such rows.")
-        return np.log10(column.to_numpy())
-    return column.to_numpy()
+    return np.log10(np.where(values > 0, values, np.nan)) if spec.log else values
 
 
-def _position(cell: object, categories: tuple[str, ...]) -> float:
+def position(cell: object, categories: tuple[str, ...]) -> float:
     """Match a cell exactly or, failing that, by value: 2 to 2.0, and TRUE or 1 to True."""
     if cell in categories:
         return categories.index(str(cell))

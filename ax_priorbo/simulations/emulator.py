@@ -1,7 +1,8 @@
 """Trained emulators, and their evaluation as one differentiable function."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import torch
@@ -9,42 +10,77 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from ax_priorbo.simulations import network
-from ax_priorbo.simulations.columns import Array, Input
+from ax_priorbo.simulations.coverage import Coverage, doubts
+from ax_priorbo.simulations.query import Array, Input, probes
+
+_NEGLIGIBLE_DOUBT = 0.2
+_OVERHANG = 0.1  # of a parameter's range
+_LEAST_STRETCH = 0.01
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Emulator:
-    """A network that predicts one metric of a table, in the table's deviations from its mean.
+    """A network that predicts one quantity of a table, in `deviation`s from its `mean`.
 
     Attributes:
+        widths: For each input, its number of unordered categories, or 0.
         weights: The network's, flat.
         centre: Of each feature, as is `scale`; the network sees them standardised.
         reach: The `2 x features` box, standardised, outside which the prediction stays level.
-        mean: Of the metric in the table, as is `deviation`.
-        held_out_r2: Share of the metric's variance explained on rows kept out of training.
+        extent: The `2 x d` box of the rows.
+        coverage: Where the rows are; None if that is everywhere in the study's space.
+        held_out_r2: Share of the quantity's variance explained on rows kept out of training.
+        error: The root mean square error on those rows, in the table's units.
         lowest: The `k x d` rows with the lowest predictions; `highest` likewise.
     """
 
-    inputs: tuple[Input, ...]
-    metric: str
+    widths: tuple[int, ...]
     weights: NDArray[np.float32]
     centre: Array
     scale: Array
     reach: Array
+    extent: Array
+    coverage: Coverage | None
     mean: float
     deviation: float
     held_out_r2: float
+    error: float
     lowest: Array
     highest: Array
 
+    def within(self, inputs: Sequence[Input]) -> Self:
+        """Return the same function, fitted to the space of one study.
 
-def features(X: Tensor, inputs: Sequence[Input]) -> Tensor:
+        If the table is wider than that space, it is standardised by its values inside.
+        """
+        X, stack = probes(inputs), EmulatorStack([self])
+        if not X.isfinite().all():
+            return self
+        fitted = self if stack.doubts(X).max() > _NEGLIGIBLE_DOUBT else replace(self, coverage=None)
+        low, high = np.array([spec.bounds for spec in inputs]).T
+        overhang = np.maximum(low - self.extent[0], self.extent[1] - high) > _OVERHANG * (
+            high - low
+        )
+        if not (overhang & (self.extent[1] > self.extent[0])).any():
+            return fitted
+        values = stack(X)
+        shift = float(values.mean())
+        stretch = max(float(values.std()), self.error / self.deviation, _LEAST_STRETCH)
+        return replace(
+            fitted,
+            weights=network.standardised(self.weights, shift, stretch),
+            mean=self.mean + self.deviation * shift,
+            deviation=self.deviation * stretch,
+        )
+
+
+def features(X: Tensor, widths: Sequence[int]) -> Tensor:
     """Expand the unordered columns of `... x d` coordinates into one-hot columns."""
-    if all(spec.ordered for spec in inputs):
+    if not any(widths):
         return X
     columns = [
-        x if spec.ordered else (x.round() == torch.arange(len(spec.categories))).to(X)
-        for x, spec in zip(X.split(1, dim=-1), inputs, strict=True)
+        (x.round() == torch.arange(width)).to(X) if width else x
+        for x, width in zip(X.split(1, dim=-1), widths, strict=True)
     ]
     return torch.cat(columns, dim=-1)
 
@@ -58,7 +94,7 @@ class EmulatorStack(torch.nn.Module):
         def stacked(field: str) -> Tensor:
             return torch.from_numpy(np.stack([getattr(e, field) for e in emulators])).double()
 
-        self._inputs = emulators[0].inputs
+        self._widths, self._coverages = emulators[0].widths, [e.coverage for e in emulators]
         self._centre, self._scale = stacked("centre")[:, None], stacked("scale")[:, None]
         self._low, self._high = stacked("reach").split(1, dim=1)
         self._layers = [
@@ -68,7 +104,12 @@ class EmulatorStack(torch.nn.Module):
 
     def forward(self, X: Tensor) -> Tensor:
         """Return each emulator's standardised prediction."""
-        rows = features(X.reshape(-1, X.shape[-1]), self._inputs)
+        rows = features(X.reshape(-1, X.shape[-1]), self._widths)
         standardised = ((rows - self._centre) / self._scale).clamp(self._low, self._high)
         values = network.evaluate(self._layers, standardised)
         return values.T.reshape(*X.shape[:-1], len(values))
+
+    def doubts(self, X: Tensor) -> Tensor:
+        """Return how far each prediction is an extrapolation, from 0 to 1."""
+        rows = features(X.reshape(-1, X.shape[-1]), self._widths)
+        return doubts(rows, self._coverages).reshape(*X.shape[:-1], len(self._coverages))

@@ -3,28 +3,32 @@
 import base64
 import io
 import zlib
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ax_priorbo.simulations.columns import Input
+from ax_priorbo.simulations.coverage import Coverage
 from ax_priorbo.simulations.emulator import Emulator
 from ax_priorbo.simulations.simulation import Simulation
 
 Json = dict[str, Any]
 
-_ARRAYS = ("weights", "centre", "scale", "reach", "lowest", "highest")
+# A table never changes, and a study may be saved after every trial.
+_ENCODED_COLUMNS: WeakKeyDictionary[Simulation, list[Json]] = WeakKeyDictionary()
 
 
 def simulation_to_json(simulation: Simulation) -> Json:
     """Encode the table and every emulator trained on it."""
+    if simulation not in _ENCODED_COLUMNS:
+        _ENCODED_COLUMNS[simulation] = [_column_to_json(c) for _, c in simulation._table.items()]
     return {
         "name": simulation.name,
-        "columns": [_column_to_json(column) for _, column in simulation._table.items()],
-        "emulators": [_emulator_to_json(e) for e in simulation._emulators.values()],
+        "columns": [dict(column) for column in _ENCODED_COLUMNS[simulation]],
+        "emulators": emulators_to_json(simulation),
     }
 
 
@@ -32,15 +36,28 @@ def simulation_from_json(data: Json) -> Simulation:
     """Undo `simulation_to_json`."""
     table = pd.DataFrame({column["name"]: _column_from_json(column) for column in data["columns"]})
     simulation = Simulation(table, name=data["name"])
-    for emulator in map(_emulator_from_json, data["emulators"]):
-        simulation._emulators[emulator.inputs, emulator.metric] = emulator
+    adopt_emulators(simulation, data["emulators"])
     return simulation
+
+
+def emulators_to_json(simulation: Simulation) -> Json:
+    """Encode the emulators, by the digest of their rows."""
+    return {digest: _fields_to_json(e) for digest, e in simulation._emulators.items()}
+
+
+def adopt_emulators(simulation: Simulation, data: Json) -> None:
+    """Give the simulation these emulators. It uses one only for the very rows it was trained on."""
+    for digest, encoded in data.items():
+        values = _fields_from_json(encoded)
+        values["coverage"] = Coverage(**_fields_from_json(values["coverage"]))
+        values["widths"] = tuple(values["widths"])
+        simulation._emulators[digest] = Emulator(**values)
 
 
 def _pack(array: NDArray[Any]) -> str:
     buffer = io.BytesIO()
     np.save(buffer, array, allow_pickle=False)
-    return base64.b64encode(zlib.compress(buffer.getvalue())).decode("ascii")
+    return base64.b64encode(zlib.compress(buffer.getvalue(), level=1)).decode("ascii")
 
 
 def _unpack(text: str) -> NDArray[Any]:
@@ -62,13 +79,17 @@ def _column_from_json(data: Json) -> pd.Series:
     return pd.Series(pd.Categorical.from_codes(_unpack(data["codes"]), data["labels"]))
 
 
-def _emulator_to_json(emulator: Emulator) -> Json:
-    data = {field.name: getattr(emulator, field.name) for field in fields(emulator)}
-    inputs = [asdict(spec) for spec in emulator.inputs]
-    return data | {"inputs": inputs} | {name: _pack(data[name]) for name in _ARRAYS}
+def _fields_to_json(record: Emulator | Coverage) -> Json:
+    def encoded(value: Any) -> Any:
+        if isinstance(value, Coverage):
+            return _fields_to_json(value)
+        return {"array": _pack(value)} if isinstance(value, np.ndarray) else value
+
+    return {field.name: encoded(getattr(record, field.name)) for field in fields(record)}
 
 
-def _emulator_from_json(data: Json) -> Emulator:
-    inputs = tuple(Input(**i | {"categories": tuple(i["categories"])}) for i in data["inputs"])
-    decoded: Json = data | {"inputs": inputs} | {name: _unpack(data[name]) for name in _ARRAYS}
-    return Emulator(**decoded)
+def _fields_from_json(data: Json) -> Json:
+    return {
+        name: _unpack(value["array"]) if isinstance(value, dict) and "array" in value else value
+        for name, value in data.items()
+    }

@@ -3,7 +3,9 @@
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
+import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn.functional import silu
 
@@ -30,6 +32,14 @@ def evaluate(network: Sequence[tuple[Tensor, Tensor]], X: Tensor) -> Tensor:
         X = silu(torch.baddbmm(bias, X, matrix))
     matrix, bias = network[-1]
     return torch.baddbmm(bias, X, matrix).squeeze(-1)
+
+
+def standardised(weights: NDArray[np.float32], shift: float, stretch: float) -> NDArray[np.float32]:
+    """Return the flat weights of the network whose output is `(output - shift) / stretch`."""
+    weights = weights.copy()
+    weights[-1] -= shift
+    weights[-1 - HIDDEN[-1] :] /= stretch
+    return weights
 
 
 def _initial_weights(X: Tensor, generator: torch.Generator) -> Tensor:

@@ -1,101 +1,100 @@
-"""Read a delimited text file into a DataFrame."""
+"""Read a text, spreadsheet or Parquet file into a DataFrame."""
 
-import codecs
-import csv
-import io
-import re
-from collections import Counter
+import zipfile
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
+from pyarrow import ArrowException, parquet
+from python_calamine import CalamineError, CalamineWorkbook
 
-_DELIMITERS = ",;\t|"
-_SAMPLE_LINES = 200
-_DECIMAL_COMMA = r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?"
-_THOUSANDS_COMMA, _THOUSANDS_POINT = (rf"[-+]?[1-9]\d?\d?[{mark}]\d\d\d" for mark in ",.")
+from ax_priorbo.simulations.decimals import with_decimal_points
+from ax_priorbo.simulations.decoding import decode
+from ax_priorbo.simulations.delimited import split_rows
+from ax_priorbo.simulations.layout import Row, framed
+from ax_priorbo.simulations.size import check_bytes, check_shape
+
+_PARQUET, _ZIP, _OLD_EXCEL = b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-def read_table(path: Path) -> pd.DataFrame:
-    """Return the file's cells as text, with decimal commas turned into points."""
-    text = _decode(path)
-    if declared := re.match(r"sep=(.)\r?\n", text):
-        text = text[declared.end() :]
-    try:
-        delimiter = _delimiter(text)
-        rows = _split(text, delimiter)
-    except csv.Error as error:
-        raise ValueError(f"{path} is not a CSV file ({error}). Export it as CSV.") from error
-    # A title or comment above the header fills one cell at most.
-    while rows and (sum(map(bool, rows[0][1])) < 2 or rows[0][1][0].startswith("#")):
-        rows.pop(0)
-    if not rows:
-        raise ValueError(
-            f"{path} holds no table. It needs a header that names the parameters and the metric, "
-            "with commas, semicolons or tabs between the columns."
-        )
-    (_, header), *body = rows
-    while not header[-1]:
-        header.pop()
-    for line, cells in body:
-        if any(cells[len(header) :]) or len(cells) < len(header):
+def read_table(
+    path: Path, *, sheet: str | None = None, encoding: str | None = None, decimal: str | None = None
+) -> pd.DataFrame:
+    """Return the file's table, going by its content and not its suffix. Cells may still be text."""
+    if decimal not in (None, ".", ","):
+        raise ValueError(f"decimal must be '.' or ',', but is {decimal!r}.")
+    check_bytes(path.stat().st_size, path)
+    with path.open("rb") as file:
+        magic = file.read(4)
+    if magic == _PARQUET:
+        _refuse_unused(path, "a Parquet file", sheet=sheet, encoding=encoding, decimal=decimal)
+        return _parquet(path)
+    if magic in (_ZIP, _OLD_EXCEL):
+        _refuse_unused(path, "a spreadsheet", encoding=encoding)
+        rows = _sheet_rows(path, sheet)
+    else:
+        _refuse_unused(path, "a text file", sheet=sheet)
+        text = decode(path, encoding)
+        check_shape(text.count("\n") - 1, 1, str(path))
+        rows = split_rows(text, path)
+    return with_decimal_points(framed(rows, path), path, decimal)
+
+
+def renamed(table: pd.DataFrame, columns: Mapping[str, str], path: Path) -> pd.DataFrame:
+    """Return the table with these columns, in any letter case, under their new names."""
+    table, names = table.rename(columns=lambda label: str(label).strip()), {}
+    for old, new in columns.items():
+        found = [label for label in table.columns if label.casefold() == old.strip().casefold()]
+        if old not in found and len(found) != 1:
             raise ValueError(
-                f"{path}, line {line} has {len(cells)} cells, but the header has {len(header)}. "
-                f"Mend or remove the line, and quote any cell that contains {delimiter!r}."
+                f"{path} has no column {old!r} to rename, only {list(table.columns)}. "
+                "In `columns`, map the file's names to the experiment's."
             )
-    table = pd.DataFrame([cells[: len(header)] for _, cells in body], columns=header, dtype=object)
-    return _with_decimal_points(table, path)
+        names[old if old in found else found[0]] = new
+    return table.rename(columns=names)
 
 
-def _decode(path: Path) -> str:
-    raw = path.read_bytes()
-    marked_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    remedy = "Save it as 'CSV UTF-8', or read it with pandas and pass the DataFrame to Simulation."
+def _refuse_unused(path: Path, kind: str, **options: str | None) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise ValueError(f"{path} is {kind}, which has no {name}. Leave that option out.")
+
+
+def _parquet(path: Path) -> pd.DataFrame:
     try:
-        text = raw.decode("utf-16" if marked_utf16 else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"{path}, line {line} is not UTF-8 text. {remedy}") from error
-    if "\0" in text:
-        raise ValueError(f"{path} is not UTF-8 text. {remedy}")
-    return text
+        with parquet.ParquetFile(path) as file:
+            check_shape(file.metadata.num_rows, file.metadata.num_columns, str(path))
+            return file.read().to_pandas()
+    except (ArrowException, OSError) as error:
+        raise ValueError(f"{path} is a damaged Parquet file ({error}). Export it again.") from error
 
 
-def _split(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
-    """Return the line number and cells of each row that is not blank."""
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    rows = ((reader.line_num, [cell.strip() for cell in cells]) for cells in reader)
-    return [(line, cells) for line, cells in rows if any(cells)]
-
-
-def _delimiter(text: str) -> str:
-    """Return the delimiter that splits most lines into equally many cells."""
-    sample = "\n".join(text[:1_000_000].splitlines()[:_SAMPLE_LINES])
-    votes = Counter(
-        (delimiter, len(cells))
-        for delimiter in reversed(_DELIMITERS)  # on a tie, the comma is a decimal sign
-        for _, cells in _split(sample, delimiter)
-        if len(cells) > 1
-    )
-    return votes.most_common(1)[0][0][0] if votes else ","
-
-
-def _with_decimal_points(table: pd.DataFrame, path: Path) -> pd.DataFrame:
-    cells = pd.Series(table.to_numpy().ravel(), dtype=object)
-    with_comma = cells[["," in cell for cell in cells]].astype(str)
-    numbers = with_comma[with_comma.str.fullmatch(_DECIMAL_COMMA)]
-    if numbers.empty:
-        return table
-    if numbers.str.fullmatch(_THOUSANDS_COMMA).all():
+def _sheet_rows(path: Path, name: str | None) -> list[Row]:
+    try:
+        if zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as archive:
+                check_bytes(sum(member.file_size for member in archive.infolist()), path)
+        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
+            names = book.sheet_names
+            sheets = [book.get_sheet_by_name(n) for n in names if name in (None, n)]
+    except (CalamineError, zipfile.BadZipFile) as error:
         raise ValueError(
-            f"{path}: in {numbers.iloc[0]!r} the comma could mark decimals or thousands. "
-            "Export the table with decimal points and without thousands separators."
-        )
-    with_point = cells[["." in cell for cell in cells]].astype(str)
-    grouped = with_point[with_point.str.fullmatch(_THOUSANDS_POINT)]
-    if len(grouped):
-        raise ValueError(
-            f"{path} has decimal commas, so in {grouped.iloc[0]!r} the point could mark thousands. "
-            "Export the table without thousands separators."
-        )
-    cells[numbers.index] = numbers.str.replace(",", ".")
-    return pd.DataFrame(cells.to_numpy().reshape(table.shape), columns=table.columns, dtype=object)
+            f"{path} cannot be read as a spreadsheet ({error}). Save it again as .xlsx, without a "
+            "password, or as CSV."
+        ) from error
+    filled = [sheet for sheet in sheets if sheet.height]
+    if not sheets or len(filled) > 1:
+        raise ValueError(f"{path} has the sheets {names}. Choose one of them with sheet=...")
+    if not filled:
+        return []
+    check_shape(filled[0].height, filled[0].width, str(path))
+    rows = (tuple(map(_text, cells)) for cells in filled[0].to_python(skip_empty_area=False))
+    return [(line, cells) for line, cells in enumerate(rows, start=1) if any(cells)]
+
+
+def _text(cell: object) -> str:
+    if not isinstance(cell, float):
+        return str(cell).strip()
+    # A true number must not look as if its point might mark thousands.
+    text = repr(cell).removesuffix(".0")
+    return text + "0" if text[-4:-3] == "." and text[-3:].isdigit() else text

@@ -1,20 +1,19 @@
 """A simulation table, together with the emulators that have been trained on it."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import pandas as pd
 
 from ax_priorbo.simulations.cleaning import clean
-from ax_priorbo.simulations.columns import Input, extract
+from ax_priorbo.simulations.columns import find
 from ax_priorbo.simulations.emulator import Emulator
-from ax_priorbo.simulations.reading import read_table
-from ax_priorbo.simulations.training import train_emulators
-
-POOR_FIT = 0.5
+from ax_priorbo.simulations.experiments import results_of
+from ax_priorbo.simulations.query import Query
+from ax_priorbo.simulations.reading import read_table, renamed
+from ax_priorbo.simulations.size import check_shape
 
 
 class Simulation:
@@ -37,6 +36,7 @@ class Simulation:
             )
         if name is not None and not (isinstance(name, str) and name.strip()):
             raise ValueError(f"A simulation's name must be text that is not blank, got {name!r}.")
+        check_shape(len(table), len(table.columns), f"Simulation {name or '(unnamed)'!r}")
         self._name = name
         self._table = clean(table, name or "(unnamed)")
         if self._table.empty:
@@ -44,7 +44,8 @@ class Simulation:
                 f"Simulation {name or '(unnamed)'!r} has no usable rows. Give it one row for "
                 "each simulated setting."
             )
-        self._emulators: dict[tuple[tuple[Input, ...], str], Emulator] = {}
+        self._emulators: dict[str, Emulator] = {}  # by the digest of their rows
+        self._answers: dict[Query, Emulator] = {}  # so that no suggestion reads the rows again
 
     @classmethod
     def from_file(
@@ -53,22 +54,51 @@ class Simulation:
         *,
         name: str | None = None,
         columns: Mapping[str, str] | None = None,
+        sheet: str | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
     ) -> Self:
-        """Read a CSV file.
+        """Read a CSV, TSV, Excel or Parquet file.
 
         Args:
             path: The file.
             name: Defaults to the file's name without its suffix.
             columns: Maps column names in the file to the experiment's names.
+            sheet: For a workbook with several.
+            encoding: For a text file whose code page is guessed wrongly.
+            decimal: "." or ",", for a file whose numbers could be read in two ways.
         """
         path = Path(path)
-        table = read_table(path)
-        if absent := [column for column in columns or {} if column not in table]:
+        table = read_table(path, sheet=sheet, encoding=encoding, decimal=decimal)
+        return cls(renamed(table, columns or {}, path), name=path.stem if name is None else name)
+
+    @classmethod
+    def from_experiment(cls, experiment: Any, *, name: str | None = None) -> Self:
+        """Use the completed trials of an earlier study, given as an Ax `Client` or `Experiment`.
+
+        The name defaults to the experiment's.
+        """
+        table, own_name = results_of(experiment)
+        return cls(table, name=own_name if name is None else name)
+
+    def split(self, column: str) -> list[Self]:
+        """Return a simulation for each value in a column, named after that value."""
+        labels = find(self._table, column)
+        if labels is None:
             raise ValueError(
-                f"{path} has no column {absent[0]!r} to rename, only {list(table.columns)}. "
-                "In `columns`, map the file's names to the experiment's."
+                f"Simulation {self._name!r} has no column {column!r} to split by. Choose one of "
+                f"{list(self._table.columns)}."
             )
-        return cls(table.rename(columns=columns or {}), name=path.stem if name is None else name)
+        if labels.isna().any():
+            raise ValueError(
+                f"Simulation {self._name!r}, column {column!r}, row {labels.isna().argmax() + 1} "
+                "is blank. Say in every row which simulation it belongs to."
+            )
+        parts = self._table.drop(columns=labels.name).groupby(labels, sort=False)
+        return [
+            type(self)(rows, name=label if isinstance(label, str) else f"{column} {label:.12g}")
+            for label, rows in parts
+        ]
 
     @property
     def name(self) -> str | None:
@@ -86,23 +116,3 @@ class Simulation:
     def __deepcopy__(self, memo: dict[int, object]) -> Self:
         # Ax copies strategies. The table never changes, and copies should share its emulators.
         return self
-
-
-def emulate(
-    simulations: Mapping[str, Simulation], inputs: tuple[Input, ...], metric: str
-) -> list[Emulator]:
-    """Return each simulation's emulator. Missing ones are trained once all tables are checked."""
-    key = (inputs, metric)
-    new = {name: s for name, s in simulations.items() if key not in s._emulators}
-    tables = [extract(s._table, name, inputs, metric) for name, s in new.items()]
-    trained = train_emulators(tables, inputs, metric) if tables else []
-    for (name, simulation), emulator in zip(new.items(), trained, strict=True):
-        simulation._emulators[key] = emulator
-        if emulator.held_out_r2 < POOR_FIT:
-            warnings.warn(
-                f"Simulation {name!r}: the emulator predicts {metric!r} poorly on held-out rows "
-                f"(R² = {emulator.held_out_r2:.2f}), so the table may be of little help. More "
-                "rows, or less noise in them, would improve it.",
-                stacklevel=2,
-            )
-    return [simulation._emulators[key] for simulation in simulations.values()]

@@ -7,15 +7,17 @@ import numpy as np
 import pandas as pd
 import torch
 from torch import Tensor
+from tqdm.auto import tqdm
 
 from ax_priorbo.simulations import network
-from ax_priorbo.simulations.columns import Array, Input
+from ax_priorbo.simulations.coverage import Coverage
 from ax_priorbo.simulations.emulator import Emulator, features
+from ax_priorbo.simulations.rows import Rows
 
 _FOLDS = 5
 _ENOUGH_HELD_OUT, _MOST_HELD_OUT = 40, 1000
 _CHECK_EVERY = 50
-_LANDMARKS = 32
+_BEST_ROWS = 32
 _EXTRAPOLATION = 0.25  # of a column's range, on each side
 
 
@@ -26,16 +28,18 @@ class _Job:
     on those folds says at which step to keep the emulator and how good it is there.
     """
 
-    def __init__(self, X: Array, y: Array, inputs: tuple[Input, ...], metric: str) -> None:
+    def __init__(self, table: Rows) -> None:
         # Repeated settings are averaged, or a held-out row could have its twin in training.
-        means = pd.Series(y).groupby(list(X.T)).mean()
+        means = pd.Series(table.y).groupby(list(table.X.T)).mean()
         self.X, y = means.index.to_frame().to_numpy(copy=True), means.to_numpy()
-        self.inputs, self.metric = inputs, metric
+        self.widths = table.widths
         self.mean, self.deviation = float(y.mean()), float(y.std()) if np.ptp(y) else 1.0
-        raw = features(torch.from_numpy(self.X), inputs).numpy()
-        indicator = np.concatenate(
-            [[False] if i.ordered else [True] * len(i.categories) for i in inputs]
-        )
+        raw = features(torch.from_numpy(self.X), self.widths).numpy()
+        sizes = np.maximum(self.widths, 1)
+        indicator = np.repeat(np.array(self.widths) > 0, sizes)
+        ranges = np.where(np.array(self.widths) > 0, 1.0, np.ptp(self.X, axis=0))
+        telling = np.ptp(self.X, axis=0) > 0
+        self.coverage = Coverage.of(raw, np.repeat(telling / np.where(telling, ranges, 1), sizes))
         varies = np.ptp(raw, axis=0) > 0
         self.centre = np.where(varies, raw.mean(axis=0), raw[0])
         self.scale = np.where(varies & ~indicator, raw.std(axis=0), 1.0)
@@ -68,17 +72,19 @@ class _Job:
         low, high = (bound.double().numpy() for bound in self.features.aminmax(dim=0))
         margin = _EXTRAPOLATION * (high - low)
         return Emulator(
-            inputs=self.inputs,
-            metric=self.metric,
+            widths=self.widths,
             weights=self.weights.numpy(),
             centre=self.centre,
             scale=self.scale,
             reach=np.stack([low - margin, high + margin]),
+            extent=np.stack([self.X.min(axis=0), self.X.max(axis=0)]),
+            coverage=self.coverage,
+            error=self.deviation * math.sqrt(self.least_error),
             mean=self.mean,
             deviation=self.deviation,
             held_out_r2=1 - self.least_error / held_out_variance if held_out_variance else 0.0,
-            lowest=ranked[:_LANDMARKS].copy(),
-            highest=ranked[::-1][:_LANDMARKS].copy(),
+            lowest=ranked[:_BEST_ROWS].copy(),
+            highest=ranked[::-1][:_BEST_ROWS].copy(),
         )
 
     @staticmethod
@@ -86,16 +92,16 @@ class _Job:
         return network.evaluate(network.layers(weights[None], X.shape[-1]), X[None])[0]
 
 
-def train_emulators(
-    tables: Sequence[tuple[Array, Array]], inputs: tuple[Input, ...], metric: str
-) -> list[Emulator]:
-    """Train an emulator for each `(n x d, n)` table; tables of like size train together."""
-    jobs = [_Job(X, y, inputs, metric) for X, y in tables]
+def train_emulators(tables: Sequence[Rows]) -> list[Emulator]:
+    """Train an emulator for each table of the same inputs; tables of like size train together."""
+    jobs = [*map(_Job, tables)]
     for batch in {job.batch for job in jobs}:
         group = [job for job in jobs if job.batch == batch]
         datasets = [dataset for job in group for dataset in job.datasets]
         sizes = [len(job.datasets) for job in group]
-        for weights in network.train(datasets, batch=batch, every=_CHECK_EVERY):
+        checks = network.train(datasets, batch=batch, every=_CHECK_EVERY)
+        label, total = f"Emulating {len(group)} tables", network.STEPS // _CHECK_EVERY
+        for weights in tqdm(checks, label, total, leave=False, disable=None, delay=2):
             for job, own in zip(group, weights.split(sizes), strict=True):
                 job.check(own)
     return [job.emulator() for job in jobs]

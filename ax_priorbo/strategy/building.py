@@ -23,6 +23,7 @@ def prior_strategy(
     budget: int | None = None,
     confidence: float | None = None,
     tolerance: float | None = None,
+    safety: float | None = None,
     seed: int | None = None,
 ) -> GenerationStrategy:
     """Return a strategy for `Client.set_generation_strategy` that learns from simulations.
@@ -40,10 +41,12 @@ def prior_strategy(
             the best tested one. The study ends with replicates until it is reached.
         tolerance: The difference in the objective that does not matter. The default is half the
             deviation of one run, or 1 % of the results' range if that is more.
+        safety: The least probability of meeting every outcome constraint that a suggestion must
+            have. docs/safety.md says what that promises.
         seed: Makes the suggestions repeatable. The default is the client's `random_seed`.
     """
     rule = look_up(method).replication if replication is None else replication
-    plan = Plan.checked(rule, budget, confidence, tolerance)
+    plan = Plan.checked(rule, budget, confidence, tolerance, safety)
     settings = Settings.checked(simulations, method, initial_trials, plan)
     node = PriorNode(settings, None if seed is None else whole_number("seed", seed, least=0))
     return GenerationStrategy(nodes=[node])
@@ -52,14 +55,17 @@ def prior_strategy(
 def revise(
     client: Client,
     *,
+    add_simulations: Iterable[Simulation] = (),
     budget: int | None = None,
     confidence: float | None = None,
     tolerance: float | None = None,
+    safety: float | None = None,
 ) -> None:
     """Change these arguments of the client's `prior_strategy`, and keep the rest.
 
     A new `budget` sends a study that is identifying, or has ended, back to searching. A new
-    `confidence` or `tolerance` alone lets it identify further.
+    `confidence` or `tolerance` alone lets it identify further. If the revised study could not go
+    on, as with a faulty table, the client is left as it was.
     """
     node = node_of(client)
     old = node.settings.plan
@@ -68,6 +74,13 @@ def revise(
         old.budget if budget is None else budget,
         old.confidence if confidence is None else confidence,
         old.tolerance if tolerance is None else tolerance,
+        old.safety if safety is None else safety,
     )
-    revised = node.with_settings(replace(node.settings, plan=plan))
-    client.set_generation_strategy(GenerationStrategy(nodes=[revised]))
+    revised = node.with_settings(
+        replace(node.settings.with_simulations(add_simulations), plan=plan)
+    )
+    strategy = GenerationStrategy(nodes=[revised])
+    if client._experiment.optimization_config is not None:
+        strategy.experiment = client._experiment
+        revised.current_adapter()
+    client.set_generation_strategy(strategy)

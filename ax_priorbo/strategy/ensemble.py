@@ -78,7 +78,8 @@ class Ensemble:
         rejected = []
         for index, length in [*enumerate(lengths_of(number, self._seed))][first:]:
             run = self._run(length, round=number, stage="spread", index=index)
-            notes = record_of([run])["ensemble"]
+            if (notes := record_of([run]).get("ensemble")) is None:
+                return run
             notes["radius"] = self._radius(number, notes["spacing"])
             if notes["distance"] > notes["radius"]:
                 return run
@@ -111,5 +112,6 @@ class Ensemble:
 
     def _run(self, length: float, **notes: object) -> GeneratorRun:
         run = self._suggest(length)
-        record_of([run])["ensemble"].update(notes, length=length)
+        # A fallback or a cautious start has no such record, and stands outside the rounds.
+        record_of([run]).get("ensemble", {}).update(notes, length=length)
         return run

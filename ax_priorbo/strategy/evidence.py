@@ -1,13 +1,16 @@
 """One metric's results and simulations, in the form that the models take."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 from torch import Tensor
 
 from ax_priorbo.models import LocalGainGP, MismatchGP, fit_map
 from ax_priorbo.models.noise import Observations, UnknownNoise
+from ax_priorbo.strategy.fallback import or_else
 from ax_priorbo.strategy.units import Cube, Guides, Scale
+
+_AT_THE_PRIORS = "this step uses the hyperparameters' priors"
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,8 @@ class Evidence:
 
     Attributes:
         noisy: Whether the study replicates, which says that its plant is noisy.
+        gain: By how much `auto`'s members magnify the simulations. They expect to follow half of
+            a simulation's variation, which would be rash for a quantity with a safety limit.
     """
 
     observations: Observations
@@ -23,6 +28,7 @@ class Evidence:
     scale: Scale
     guides: Guides | None
     noisy: bool
+    gain: float = 1.0
 
     @property
     def X(self) -> Tensor:
@@ -70,22 +76,41 @@ class Evidence:
     @cached_property
     def local_gain(self) -> LocalGainGP:
         """The fitted members of `auto`."""
-        return fit_map(self.unfitted_local_gain())
+        return self._fitted(self.observations.settled, rough=self.noisy)
 
     @cached_property
     def particles(self) -> LocalGainGP:
         """Equally likely GPs. They take no sample variance as known: a low one may be luck."""
         seen = self.observations
         alike = self.noisy and seen.settled.isnan().equal(seen.reported.isnan())
-        gp = self.local_gain if alike else fit_map(self._local_gain(seen.reported, rough=True))
-        return gp.particles()
+        gp = self.local_gain if alike else self._fitted(seen.reported, rough=True)
+        return or_else(
+            gp.particles, lambda: gp.copies(gp.representatives(32)), instead=_AT_THE_PRIORS
+        )
+
+    def promising_rows(self) -> Tensor:
+        """Return each table's best rows or, if the results run against it, its worst; `k x d`."""
+        if self.guides is None:
+            return self.X[:0]
+        return self.guides.best_rows(opposite=(self.Y * self.guides(self.X)).sum(dim=0) < 0)
 
     def unfitted_local_gain(self) -> LocalGainGP:
         """Return the members of `auto`, for fitting in another way."""
         return self._local_gain(self.observations.settled, rough=self.noisy)
 
+    def _fitted(self, variances: Tensor, rough: bool) -> LocalGainGP:
+        unfitted = partial(self._local_gain, variances, rough)
+        return or_else(lambda: fit_map(unfitted()), unfitted, instead=_AT_THE_PRIORS)
+
     def _local_gain(self, variances: Tensor, rough: bool) -> LocalGainGP:
-        data, categorical = (self.X, self.Y, variances.unsqueeze(-1)), self.cube.categorical
+        guides = self.guides
         return LocalGainGP(
-            *data, prior=self.guides, categorical=categorical, noise=self.noise, rough=rough
+            self.X,
+            self.Y,
+            variances.unsqueeze(-1),
+            prior=guides if guides is None or self.gain == 1 else lambda X: self.gain * guides(X),
+            categorical=self.cube.categorical,
+            noise=self.noise,
+            rough=rough,
+            doubt=guides.doubts if guides and guides.is_partial else None,
         )

@@ -4,14 +4,14 @@ from functools import cached_property
 
 import numpy as np
 import torch
-from ax.core import Arm, ObservationFeatures
+from ax.core import Arm
 from torch import Tensor
 
 from ax_priorbo.models.particles import joint_draws
 from ax_priorbo.replication.selection import Outlook, Selection
 from ax_priorbo.strategy.adapter import PriorAdapter
 from ax_priorbo.strategy.evidence import Evidence
-from ax_priorbo.strategy.goal import Limit
+from ax_priorbo.strategy.goal import Limit, Quantity
 from ax_priorbo.strategy.history import History
 
 _DRAWS_A_PARTICLE = 128
@@ -39,23 +39,26 @@ class Judge:
         self._surrogate = adapter.generator.surrogate
         self.settings = history.tested.nonzero()[0]
         self._arms = [history.arms[s] for s in self.settings] + ([untested] if untested else [])
-        evidence = self._surrogate.evidence(history.goal.signature)
+        evidence = self._surrogate.evidence(history.goal.objective)
         self.tolerance = _default_tolerance(evidence) if tolerance is None else tolerance
 
     @cached_property
     def selection(self) -> Selection:
         """In the objective's units, with the sign that makes higher better."""
         goal = self._history.goal
-        features = [ObservationFeatures.from_arm(arm) for arm in self._arms]
-        X = self._surrogate.cube.to_unit(self._adapter.transform_observation_features(features))
+        X = self._adapter.on_cube(self._arms)
         outlooks = {
-            name: _outlook(self._surrogate.evidence(name), X, seed)
-            for seed, name in enumerate(goal.signatures)
-            if name in self._surrogate.outcomes
+            quantity: _outlook(self._surrogate.evidence(quantity), X, seed)
+            for seed, quantity in enumerate(goal.quantities)
+            if quantity in self._surrogate.results
         }
-        draws, noise = outlooks[goal.signature]
-        margins = [_margin(limit, outlooks) for limit in goal.limits]
-        return Selection(Outlook(goal.sign * draws, noise), margins, self.tolerance)
+        draws, noise = outlooks[goal.objective]
+        return Selection(
+            Outlook(goal.objective.sign * draws, noise),
+            [_margin(limit, outlooks) for limit in goal.limits],
+            self.tolerance,
+            least=self._adapter.generator.settings.plan.safety or 0.5,
+        )
 
     @property
     def pick(self) -> int | None:
@@ -93,9 +96,9 @@ def _outlook(evidence: Evidence, X: Tensor, seed: int) -> Outlook:
     return Outlook((scale.offset + scale.factor * draws).numpy(), abs(scale.factor) * noise.numpy())
 
 
-def _margin(limit: Limit, outlooks: dict[str, Outlook]) -> Outlook:
-    if not limit.weights.keys() <= outlooks.keys():  # never measured, so never known to be met
+def _margin(limit: Limit, outlooks: dict[Quantity, Outlook]) -> Outlook:
+    if limit.quantity not in outlooks or np.isnan(limit.bound):  # so never known to be met
         draws, noise = next(iter(outlooks.values()))
         return Outlook(np.full_like(draws, -1.0), noise)
-    variance = sum((weight * outlooks[name].noise) ** 2 for name, weight in limit.weights.items())
-    return Outlook(limit.margin({k: outlooks[k].draws for k in limit.weights}), np.sqrt(variance))
+    draws, noise = outlooks[limit.quantity]
+    return Outlook(limit.margin(draws), noise)

@@ -1,9 +1,9 @@
 """The single generation node of `prior_strategy`. Its phase follows from the experiment."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import torch
 from ax import Client
 from ax.core import (
@@ -16,18 +16,27 @@ from ax.core import (
     ParameterType,
     RangeParameter,
 )
-from ax.exceptions.core import SearchSpaceExhausted, UnsupportedError, UserInputError
+from ax.exceptions.core import (
+    DataRequiredError,
+    SearchSpaceExhausted,
+    UnsupportedError,
+    UserInputError,
+)
 from ax.generation_strategy.generation_node import GenerationNode
 from ax.generation_strategy.generator_spec import GeneratorSpec
 from ax.utils.common.logger import get_logger
 
+from ax_priorbo.acquisition.search import MOST_TO_ENUMERATE
+from ax_priorbo.replication.tally import Mask
 from ax_priorbo.strategy.adapter import PriorAdapter, PriorGenerators
 from ax_priorbo.strategy.ensemble import Ensemble
-from ax_priorbo.strategy.goal import goal_of
+from ax_priorbo.strategy.fallback import or_else
 from ax_priorbo.strategy.history import METADATA_KEY, History
 from ax_priorbo.strategy.identification import Identification
 from ax_priorbo.strategy.judge import Judge
+from ax_priorbo.strategy.probing import probe_for_safety
 from ax_priorbo.strategy.schedule import Step, next_step
+from ax_priorbo.strategy.screening import Screening
 from ax_priorbo.strategy.settings import Settings
 
 logger = get_logger(__name__)
@@ -41,20 +50,20 @@ class PriorNode(GenerationNode):
     def __init__(self, settings: Settings, seed: int | None) -> None:
         spec = GeneratorSpec(PriorGenerators.PRIOR, generator_kwargs={"settings": settings})
         super().__init__(name="PriorBO", generator_specs=[spec], fallback_specs={})
-        self.settings, self._seed = settings, seed
+        self.settings, self.known_seed = settings, seed
         self._fitted_to: object = None
         self._in_call: list[GeneratorRun] = []
 
     @property
     def seed(self) -> int:
         """The given seed, or else torch's when first asked, which `Client(random_seed=)` sets."""
-        if self._seed is None:
-            self._seed = torch.initial_seed()
-        return self._seed
+        if self.known_seed is None:
+            self.known_seed = torch.initial_seed()
+        return self.known_seed
 
     def with_settings(self, settings: Settings) -> "PriorNode":
         """Return a node with the same seed."""
-        return PriorNode(settings, self._seed)
+        return PriorNode(settings, self.known_seed)
 
     def current_adapter(self, data: Data | None = None) -> PriorAdapter:
         """Return the adapter for the experiment as it is now."""
@@ -70,12 +79,12 @@ class PriorNode(GenerationNode):
     def new_trial_limit(self, raise_generation_errors: bool = False) -> int:
         """Return how many trials the budget and a discrete space have left, or -1 for no limit."""
         experiment, plan = self.experiment, self.settings.plan
-        space = experiment.search_space
-        left = math.prod(_cardinality(p) for p in space.tunable_parameters.values())
-        if left < math.inf:
-            history = History(experiment)
-            goes_on = plan.identifies and (history.allowed & history.tested).any()
-            left = math.inf if goes_on else left - history.inside.sum()
+        left = math.inf
+        parameters = experiment.search_space.tunable_parameters.values()
+        if math.prod(map(_cardinality, parameters)) <= MOST_TO_ENUMERATE:
+            history = self._history(None)
+            if not (plan.identifies and (history.allowed & history.tested).any()):
+                left = self.current_adapter().untried(_pending(history))
         if plan.budget is not None:
             left = min(left, plan.budget - len(experiment.trials))
         return -1 if left == math.inf else max(int(left), 0)
@@ -83,7 +92,16 @@ class PriorNode(GenerationNode):
     def gen(self, *, skip_fit: bool = False, **kwargs: Any) -> GeneratorRun | None:
         """Suggest one trial. Ax skips the fit for all but the first of a call."""
         self._in_call = self._in_call if skip_fit else []
-        run = super().gen(skip_fit=True, **kwargs)  # most replicates need no model
+        try:
+            run = super().gen(skip_fit=True, **kwargs)  # most replicates need no model
+        except (DataRequiredError, SearchSpaceExhausted) as error:
+            if not self._in_call:
+                raise
+            # Ax drops the call's earlier suggestions, so the study must not seem to be over.
+            count = len(self._in_call)
+            raise UserInputError(
+                f"Only {count} suggestions are possible now. Ask for max_trials={count}."
+            ) from error
         self._in_call += [] if run is None else [run]
         return run
 
@@ -95,18 +113,13 @@ class PriorNode(GenerationNode):
             return None
         try:
             adapter = self.current_adapter()
-        except (UnsupportedError, ValueError) as error:
+        except (UnsupportedError, UserInputError) as error:
             # Ax also reads it while saving, which a bad table must not prevent.
             logger.warning(f"There is no model: {error}")
             return None
         return adapter if adapter.can_predict else None
 
     def _fit(self, experiment: Experiment, data: Data | None = None, **kwargs: Any) -> None:
-        if goal_of(experiment).limits and not self.settings.method.is_logarithmic:
-            raise UnsupportedError(
-                f"The criterion {self.settings.method.acquisition!r} cannot weigh outcome "
-                "constraints. Use a method that expects an improvement, such as 'auto' or 'sko'."
-            )
         data = experiment.data if data is None else data
         rows = data.full_df
         state = (
@@ -118,9 +131,9 @@ class PriorNode(GenerationNode):
         if state != self._fitted_to:
             # An adapter that is only refitted keeps the objective and bounds it was built with.
             self.generator_spec._fitted_adapter, self._fitted_to = None, None
-            finite = np.isfinite(rows["mean"])
-            usable = data if finite.all() else Data(df=rows[finite])
-            self.generator_spec.fit(experiment, data=usable, **kwargs)
+            screening = Screening(experiment, data)
+            screening.warn()
+            self.generator_spec.fit(experiment, data=screening.as_data(), **kwargs)
             self._fitted_to = state
 
     def _gen(
@@ -134,24 +147,37 @@ class PriorNode(GenerationNode):
         plan, fixed = self.settings.plan, generator_gen_kwargs.get("fixed_features")
         if (n or 1) > 1 and (plan.replication or self.settings.method.fitting == "ensemble"):
             raise UnsupportedError("Replication and ensembles need one arm each trial. Use n=1.")
-        history = History(experiment, data, self._in_call, fixed and fixed.parameters)
+        history = self._history(data, self._in_call, fixed and fixed.parameters)
         size = len(experiment.search_space.tunable_parameters)
         ending = Identification(
             plan, history, lambda within: Judge(self.current_adapter(data), history, within), size
         )
         opening = history.tried < self.settings.initial_trials
-        step = next_step(plan, history, ending, opening=opening, seed=self.seed % _SEEDS)
+        if history.goal.is_multiple:  # or a replicate could come before the refusal
+            self.settings.check_serves(history.goal.strict())
+        step = or_else(
+            lambda: next_step(plan, history, ending, opening=opening, seed=self.seed % _SEEDS),
+            lambda: Step(None, {}),
+            instead="this trial is a new setting",
+        )
+        terms = {"budget": plan.budget, "safety": plan.safety}
         if step.setting is None:
             try:
                 run = self._search(history, data, opening, n=n or 1, **generator_gen_kwargs)
             except SearchSpaceExhausted:
-                identifies = plan.identifies and history.tested.any()
-                if (setting := ending.next_setting() if identifies else None) is None:
+                if plan.safety and (setting := probe_for_safety(history)) is not None:
+                    step = Step(setting, {"phase": "replicate"})
+                elif (
+                    plan.identifies
+                    and history.tested.any()
+                    and (setting := ending.next_setting()) is not None
+                ):
+                    step = Step(setting, {"phase": "identify"})
+                else:
                     raise
-                step = Step(setting, {"phase": "identify"})
             else:
                 record = (run.gen_metadata or {})[METADATA_KEY]
-                record |= step.notes | {"budget": plan.budget}
+                record |= step.notes | terms
                 if (trial := record.pop("repeat", None)) is None:
                     return run
                 setting = next(run.setting for run in history.runs if run.trial == trial)
@@ -160,7 +186,7 @@ class PriorNode(GenerationNode):
         return GeneratorRun(
             arms=[history.arms[step.setting].clone()],
             generator_key=PriorGenerators.PRIOR.value,
-            gen_metadata={METADATA_KEY: step.notes | {"budget": plan.budget}},
+            gen_metadata={METADATA_KEY: step.notes | terms},
         )
 
     def _search(
@@ -170,8 +196,7 @@ class PriorNode(GenerationNode):
         repeats = plan.is_auto and not history.seems_quiet
         results = [run for run in history.runs if repeats and not run.is_pending]
         repeatable = [run.trial for run in results if history.allowed[run.setting]]
-        pending = [ObservationFeatures.from_arm(arm) for arm in history.unanswered]
-        kwargs["pending_observations"] = {history.goal.signature: pending}
+        kwargs["pending_observations"] = _pending(history)
 
         def suggest(length: float | None) -> GeneratorRun:
             options = {"seed": seed, "opening": opening, "repeatable": repeatable, "length": length}
@@ -185,16 +210,21 @@ class PriorNode(GenerationNode):
     def _ask_adapter(
         self, data: Data | None, options: dict[str, Any], **kwargs: Any
     ) -> GeneratorRun:
-        adapter, config = self.current_adapter(data), self.experiment.optimization_config
-        assert config is not None
-        # Ax refuses a constraint on a metric that has no result yet.
-        measured = [
-            c for c in config.outcome_constraints if {*c.metric_signatures} <= {*adapter.outcomes}
-        ]
-        config = config.clone_with_args(outcome_constraints=measured)
-        return self.generator_spec.gen(
-            optimization_config=config, model_gen_options=options, **kwargs
-        )
+        self.current_adapter(data)
+        return self.generator_spec.gen(model_gen_options=options, **kwargs)
+
+    def _history(
+        self, data: Data | None, in_call: Sequence[GeneratorRun] = (), fixed: Any = None
+    ) -> History:
+        def are_safe(arms: Sequence[Arm]) -> Mask:
+            return self.current_adapter(data).are_safe(arms)
+
+        safety = self.settings.plan.safety
+        return History(self.experiment, data, in_call, fixed, are_safe if safety else None)
+
+
+def _pending(history: History) -> dict[str, list[ObservationFeatures]]:
+    return {history.goal.signatures[0]: [*map(ObservationFeatures.from_arm, history.awaited)]}
 
 
 def _cardinality(parameter: object) -> float:

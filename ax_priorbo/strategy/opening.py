@@ -1,23 +1,26 @@
 """The first suggestions, which need no real result."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import torch
 from torch import Tensor
 
 from ax_priorbo.acquisition.domain import Domain
-from ax_priorbo.acquisition.search import Criterion, ranked_candidates
+from ax_priorbo.acquisition.search import Criterion, ranked_candidates, scattered
 from ax_priorbo.strategy.units import Guides
 
 _DISTINCT = 0.1  # share of its range by which some parameter must differ
 _SOBOL_POINTS = 1024
+_NEARLY = 0.9
+_COST_OF_DOUBT = 3.0  # in a table's deviations
 
 
-def opening_point(guides: Guides | None, domain: Domain, taken: Tensor, seed: int) -> Tensor:
+def opening_point(guides: Sequence[Guides], domain: Domain, taken: Tensor, seed: int) -> Tensor:
     """Return the first point of the opening sequence that is unlike those taken.
 
-    With simulations the sequence is their mean's optimum, each one's own optimum, and then their
-    lesser peaks. Without, it is the centre. Sobol points follow.
+    With simulations, of any of the objectives, the sequence is their mean's optimum, each one's
+    own optimum, and then their lesser peaks. Without, it is the centre. Sobol points follow.
 
     Returns:
         `1 x d`, or `0 x d` if the domain is used up.
@@ -33,20 +36,51 @@ def opening_point(guides: Guides | None, domain: Domain, taken: Tensor, seed: in
     return ranked_candidates(remoteness, domain, hints=taken[:0], taken=taken, seed=seed)[:1]
 
 
-def _sequence(guides: Guides | None, domain: Domain, seed: int) -> Iterator[Tensor]:
-    if guides is None:
-        centre = domain.snap(domain.bounds.mean(dim=0, keepdim=True))
-        yield centre[domain.admits(centre)]
+def cautious_point(guides: Sequence[Guides], domain: Domain, taken: Tensor, seed: int) -> Tensor:
+    """Return a new point whose margin is nearly the widest or, failing that, at least half of it.
+
+    Simulations may all be optimistic, so the objective only chooses among the safest points.
+    """
+    margin, nothing = domain.margin, taken[:0]
+    assert margin is not None
+
+    def safety(X: Tensor) -> Tensor:
+        return margin(X.squeeze(1))
+
+    safest = ranked_candidates(safety, domain, hints=nothing, taken=nothing, seed=seed)
+    if not len(safest):
+        return safest
+    widest = float(margin(domain.settle(safest[:1])).detach())
+
+    def within(share: float) -> Domain:
+        anchors = torch.cat([safest, scattered(safest[:1].repeat(64, 1), (1e-2, 0.3), seed)])
+        return replace(domain, margin=lambda X: margin(X) / widest - share, anchors=anchors)
+
+    if not len(taken):
+        return opening_point(guides, within(_NEARLY), taken, seed) if guides else safest[:1]
+    return ranked_candidates(
+        safety, within(0.5), hints=nothing, taken=taken, seed=seed, clearance=_DISTINCT
+    )[:1]
+
+
+def _sequence(guides: Sequence[Guides], domain: Domain, seed: int) -> Iterator[Tensor]:
+    if not guides:
+        yield domain.permitted(domain.snap(domain.bounds.mean(dim=0, keepdim=True)))
     else:
-        count, hints, lesser = len(guides.emulators), guides.best_rows(), []
+        count, lesser = sum(len(g.emulators) for g in guides), []
+        hints = torch.cat([g.best_rows() for g in guides])
         for shares in (torch.ones(count) / count, *torch.eye(count)):
             blend = _blend(guides, shares.double())
             peaks = ranked_candidates(blend, domain, hints=hints, taken=hints[:0], seed=seed)
             lesser.append(peaks)
             yield peaks[:1]
         yield from lesser
-    yield domain.sample(_SOBOL_POINTS, seed)
+    yield domain.permitted(domain.sample(_SOBOL_POINTS, seed))
 
 
-def _blend(guides: Guides, shares: Tensor) -> Criterion:
-    return lambda X: guides(X.squeeze(1)) @ shares
+def _blend(guides: Sequence[Guides], shares: Tensor) -> Criterion:
+    def worth(X: Tensor) -> Tensor:
+        values = [g(X) - _COST_OF_DOUBT * g.doubts(X) if g.is_partial else g(X) for g in guides]
+        return torch.cat(values, dim=-1).squeeze(1) @ shares
+
+    return worth

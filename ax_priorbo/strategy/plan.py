@@ -1,4 +1,4 @@
-"""How a study spends its trials: replication, budget and the confidence wanted at the end."""
+"""How a study spends its trials: replication, budget, safety and the confidence at the end."""
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
@@ -69,6 +69,7 @@ class Plan:
     budget: int | None = None
     confidence: float | None = None
     tolerance: float | None = None
+    safety: float | None = None
 
     @classmethod
     def checked(
@@ -77,6 +78,7 @@ class Plan:
         budget: int | None,
         confidence: float | None,
         tolerance: float | None,
+        safety: float | None,
     ) -> "Plan":
         """Build the plan from user input."""
         if replication is None and confidence is not None:
@@ -88,6 +90,7 @@ class Plan:
             budget=None if budget is None else checks.whole_number("budget", budget, least=1),
             confidence=None if confidence is None else checks.share("confidence", confidence),
             tolerance=None if tolerance is None else checks.amount("tolerance", tolerance),
+            safety=None if safety is None else checks.share("safety", safety),
         )
         if replication and replication.identification and confidence is None:
             raise UserInputError("identification keeps trials for reaching a confidence. Give one.")

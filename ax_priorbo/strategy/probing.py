@@ -6,6 +6,7 @@ from collections import Counter
 from ax_priorbo.strategy.history import History
 
 _MOST_DEGREES, _SETTINGS_A_DEGREE = 6, 3
+_RUNS_OF_A_SAFE_START = 4
 
 
 def probe(history: History, degrees: int, *, with_pending: bool = True) -> int | None:
@@ -27,3 +28,11 @@ def probe_while_searching(history: History) -> int | None:
     if history.seems_quiet:
         return None
     return probe(history, min(history.tried // _SETTINGS_A_DEGREE, _MOST_DEGREES))
+
+
+def probe_for_safety(history: History) -> int | None:
+    """Repeat a known safe setting a few times: unmeasured noise may be why nothing seems safe."""
+    if history.pending.any() or (history.tested & history.contending & ~history.vouched).any():
+        return None
+    options = history.vouched & history.allowed & (history.tally.counts < _RUNS_OF_A_SAFE_START)
+    return int(options.argmax()) if options.any() else None

@@ -9,25 +9,29 @@ from botorch.acquisition import PosteriorMean
 from torch import Tensor
 
 from ax_priorbo.acquisition.domain import Domain
-from ax_priorbo.acquisition.search import Criterion, ranked_candidates
+from ax_priorbo.acquisition.search import Criterion, ranked_candidates, scattered
 from ax_priorbo.strategy.belief import Belief
 from ax_priorbo.strategy.methods import Method
+from ax_priorbo.strategy.pareto import hypervolume_gain
 from ax_priorbo.strategy.surrogate import PriorSurrogate
 
 _CLEARANCE, _CLEARANCE_OF_MEAN = 1e-3, 1e-2
-_NEAR_INCUMBENT = torch.logspace(-2, -0.7, 64, dtype=torch.double).unsqueeze(-1)
+_NEAR_INCUMBENT, _NEAR_REACHES = 64, (1e-2, 10**-0.7)
 _AS_GOOD = math.log(0.9)
-_SURELY_FEASIBLE = math.log(0.975)
+_SURELY_FEASIBLE, _PROBABLY_FEASIBLE = math.log(0.975), math.log(0.5)
 
 
 class Proposer:
     """Works on the unit cube. `pending` is `p x d`; `taken` adds the tested points."""
 
-    def __init__(self, surrogate: PriorSurrogate, belief: Belief, method: Method) -> None:
-        self._surrogate, self.belief, self._method = surrogate, belief, method
+    def __init__(self, surrogate: PriorSurrogate, method: Method, length: float | None) -> None:
+        self._surrogate, self._method = surrogate, method
+        self.belief: Belief = surrogate.belief(surrogate.goal.objective, length)
 
     def criterion(self, pending: Tensor) -> Criterion:
-        """Return the acquisition function, discounted by the chance of meeting the constraints."""
+        """Return the acquisition function, discounted by the chance of a feasible result."""
+        if self._surrogate.goal.is_multiple:
+            return self._if_feasible(hypervolume_gain(self._surrogate, pending)[0])
         return self._if_feasible(self.belief.acquisition(pending, self._baseline))
 
     def propose(self, domain: Domain, pending: Tensor, taken: Tensor, seed: int) -> Tensor:
@@ -43,10 +47,27 @@ class Proposer:
         mean, tested = PosteriorMean(self.belief.committee), self.belief.evidence.X
 
         def criterion(X: Tensor) -> Tensor:
-            doubt = _SURELY_FEASIBLE - self._surrogate.log_feasibility(X.squeeze(-2))
+            doubt = _SURELY_FEASIBLE - self._surrogate.feasibility.log_worthwhile(X.squeeze(-2))
             return mean(X) - 100 * doubt.clamp_min(0)
 
         return self._best(criterion, domain, tested[:0], seed, hints=tested)
+
+    @torch.no_grad()
+    def best_tested(self, domain: Domain) -> Tensor | None:
+        """Return the best prediction's setting, on Ax's side, among the tested and feasible."""
+        X = self._surrogate.results[self._surrogate.goal.objective].X
+        unit, committee = self._surrogate.cube.to_unit(X), self.belief.committee
+        inside = domain.admits(unit) & (unit - unit.clamp(*domain.bounds)).abs().le(1e-9).all(
+            dim=-1
+        )
+        means, log_met = (
+            committee.weights @ committee.marginals(unit)[0],
+            self._surrogate.feasibility.log_met(unit),
+        )
+        for least in (_SURELY_FEASIBLE, _PROBABLY_FEASIBLE):
+            if (fit := inside & (log_met >= least)).any():
+                return X[means.where(fit, -torch.inf).argmax()]
+        return None
 
     @torch.no_grad()
     def appraise(
@@ -54,12 +75,15 @@ class Proposer:
     ) -> dict[str, float]:
         """Say what the `1 x d` point should gain, and which trial's replicate would do as well."""
         surrogate, belief = self._surrogate, self.belief
+        if surrogate.goal.is_multiple:
+            return {}
         log_gain = self._if_feasible(belief.improvement(self._baseline))(point.unsqueeze(1))
         appraisal = {"gain": abs(belief.evidence.scale.factor) * float(log_gain.exp())}
-        trials = surrogate.observed.group_indices
+        observed = surrogate.results[surrogate.goal.objective]
+        trials = observed.group_indices
         if repeatable and trials is not None:
             rows = torch.isin(trials, torch.tensor(repeatable))
-            points = torch.cat([point, surrogate.cube.to_unit(surrogate.observed.X[rows])])
+            points = torch.cat([point, surrogate.cube.to_unit(observed.X[rows])])
             values = self.criterion(pending)(points.unsqueeze(1))
             values[0] += _AS_GOOD if self._method.is_logarithmic else 0.0
             if best := int(values.argmax()):
@@ -83,11 +107,8 @@ class Proposer:
         hints: Tensor | None = None,
     ) -> Tensor:
         surrogate = self._surrogate
-        best = surrogate.observed.X[(surrogate.goal.sign * surrogate.observed.Y).argmax()]
-        generator = torch.Generator().manual_seed(seed)
-        steps = torch.randn(len(_NEAR_INCUMBENT), len(best), generator=generator, dtype=best.dtype)
-        starts = [surrogate.cube.to_unit(best) + _NEAR_INCUMBENT * steps]
-        starts += [] if surrogate.guides is None else [surrogate.guides.best_rows()]
+        starts = [scattered(self._incumbents(), _NEAR_REACHES, seed)]
+        starts += [surrogate.evidence(o).promising_rows() for o in surrogate.goal.objectives]
         return ranked_candidates(
             criterion,
             domain,
@@ -98,15 +119,24 @@ class Proposer:
             smooth=self._method.model != "forest",
         )[:1]
 
+    def _incumbents(self) -> Tensor:
+        """Return the points to search around: copies of the best result, or of the front."""
+        evidence = self.belief.evidence
+        best = evidence.X[self._baseline][evidence.Y[self._baseline].argmax(dim=0)]
+        if self._surrogate.goal.is_multiple:
+            best = hypervolume_gain(self._surrogate, best[:0])[1]
+        return best[torch.arange(_NEAR_INCUMBENT) % len(best)]
+
     def _if_feasible(self, log_gain: Criterion) -> Criterion:
-        if not self._surrogate.goal.limits:
+        feasibility = self._surrogate.feasibility
+        if feasibility.is_trivial:
             return log_gain
-        return lambda X: log_gain(X) + self._surrogate.log_feasibility(X.squeeze(-2))
+        return lambda X: log_gain(X) + feasibility.log_worthwhile(X.squeeze(-2))
 
     @cached_property
     def _baseline(self) -> Tensor:
         """The rows to improve on: those probably feasible or, failing that, the worst."""
         evidence = self.belief.evidence
         with torch.no_grad():
-            rows = (self._surrogate.log_feasibility(evidence.X) >= math.log(0.5)).nonzero()
+            rows = (self._surrogate.feasibility.log_met(evidence.X) >= _PROBABLY_FEASIBLE).nonzero()
         return rows.flatten() if len(rows) else evidence.Y.argmin().view(1)

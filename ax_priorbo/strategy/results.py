@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from ax import Client
 from ax.api.types import TParameterization
-from ax.exceptions.core import DataRequiredError
+from ax.exceptions.core import DataRequiredError, UnsupportedError, UserInputError
 
 from ax_priorbo.replication import bonferroni
 from ax_priorbo.strategy.history import History
@@ -50,10 +50,14 @@ def recommend(client: Client, *, untested: bool = False) -> Recommendation:
     need have confirmed it.
     """
     node, history = node_of(client), History(client._experiment)
+    if history.goal.is_multiple:
+        raise UnsupportedError(
+            "Several objectives have no single best setting. Call client.get_pareto_frontier()."
+        )
     if not history.tested.any():
         raise DataRequiredError(
             f"There is nothing to recommend yet. Complete a trial inside the search space with a "
-            f"value for {history.goal.name!r} first."
+            f"value for {history.goal.objective.name!r} first."
         )
     tested = [history.arms[setting] for setting in history.tested.nonzero()[0]]
     signatures, optimum = [arm.signature for arm in tested], node.optimum() if untested else None
@@ -62,7 +66,7 @@ def recommend(client: Client, *, untested: bool = False) -> Recommendation:
     selection, place = judge.selection, judge.selection.pick
     if optimum is not None:
         place = len(tested) if new else signatures.index(optimum.signature)
-    if place is None or selection.feasibility[place] < 0.5:
+    if place is None or selection.feasibility[place] < selection.least:
         config = client._experiment.optimization_config
         raise DataRequiredError(
             f"No {'' if untested else 'tested '}setting is likely to meet "
@@ -74,7 +78,7 @@ def recommend(client: Client, *, untested: bool = False) -> Recommendation:
         setting = int(judge.settings[place])
         runs = int(history.tally.counts[setting])
         from_means = bonferroni(history.tally, setting, tolerance=judge.tolerance)
-    draws = history.goal.sign * selection.objective.draws[:, place]
+    draws = history.goal.objective.sign * selection.objective.draws[:, place]
     low, high = np.quantile(draws, [0.025, 0.975]).tolist()
     return Recommendation(
         parameters={k: v for k, v in (new or tested[place]).parameters.items() if v is not None},
@@ -88,21 +92,30 @@ def recommend(client: Client, *, untested: bool = False) -> Recommendation:
     )
 
 
-def trust(client: Client) -> pd.DataFrame:
+def trust(client: Client, *, metric: str | None = None) -> pd.DataFrame:
     """Return a row for each simulation, and one for "no simulation", from all results so far.
 
     `weight` is the share of the method's belief that rests on it; the column sums to 1, and is
     even before the first result. `emulator_r2` says how well the emulator reproduces held-out rows
     of its table, which has nothing to do with the real system.
+
+    Both are about the objective, or the mean over several. `metric` names one of those instead, or
+    one with an outcome constraint.
     """
     node = node_of(client)
-    adapter = node.current_adapter()
-    used = list(node.settings.used_simulations)
-    if adapter.can_predict:
-        table = pd.DataFrame(adapter.generator.report())
+    generator = node.current_adapter().generator
+    surrogate = generator.surrogate
+    named = {quantity.name: quantity for quantity in surrogate.goal.quantities}
+    if metric is not None and metric not in named:
+        raise UserInputError(f"No simulation is used for {metric!r}. Choose one of {list(named)}.")
+    quantities = surrogate.goal.objectives if metric is None else (named[metric],)
+    guides = [surrogate.guides[quantity] for quantity in quantities if quantity in surrogate.guides]
+    fits = pd.DataFrame(
+        [{n: e.held_out_r2 for n, e in zip(g.names, g.emulators, strict=True)} for g in guides]
+    ).mean()
+    if all(quantity in surrogate.results for quantity in quantities):
+        table = pd.DataFrame(generator.report(quantities))
     else:
-        table = pd.DataFrame({"weight": 1 / (len(used) + 1)}, index=[*used, NO_SIMULATION])
+        table = pd.DataFrame({"weight": 1 / (len(fits) + 1)}, index=[*fits.index, NO_SIMULATION])
     table = table.reindex(pd.Index([*node.settings.simulations, NO_SIMULATION], name="simulation"))
-    guides = adapter.generator.surrogate.guides
-    fits = [emulator.held_out_r2 for emulator in guides.emulators] if guides else []
-    return table.fillna({"weight": 0.0}).assign(emulator_r2=pd.Series(fits, used, dtype=float))
+    return table.fillna({"weight": 0.0}).assign(emulator_r2=fits.astype(float))

@@ -21,6 +21,8 @@ def next_step(
 ) -> Step:
     """Return the next step, or raise `OptimizationComplete`."""
     identification.check_budget()
+    if unconfirmed := history.unconfirmed:
+        return Step(unconfirmed[0], {"phase": "replicate"})
     if identification.is_due() and (setting := identification.next_setting()) is not None:
         return Step(setting, {"phase": "identify"})
     if plan.replication is None:

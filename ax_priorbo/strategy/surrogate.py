@@ -1,8 +1,8 @@
 """The fitted models of a study, behind Ax's `Surrogate` interface."""
 
 import statistics
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import torch
@@ -15,119 +15,151 @@ from torch import Tensor
 from ax_priorbo.models.flat import Array
 from ax_priorbo.models.noise import Observations
 from ax_priorbo.simulations.emulator import Emulator
+from ax_priorbo.simulations.query import Input
 from ax_priorbo.strategy.belief import Belief
+from ax_priorbo.strategy.datasets import dataset_of
 from ax_priorbo.strategy.evidence import Evidence
+from ax_priorbo.strategy.fallback import or_else
+from ax_priorbo.strategy.feasibility import Feasibility
 from ax_priorbo.strategy.fitting import Circumstances
-from ax_priorbo.strategy.goal import Goal
+from ax_priorbo.strategy.goal import Goal, Quantity, Term
 from ax_priorbo.strategy.methods import METHODS
+from ax_priorbo.strategy.safety import least_scale
 from ax_priorbo.strategy.settings import Settings
 from ax_priorbo.strategy.units import Cube, Guides, InAxUnits, Scale
 
 
+@dataclass(frozen=True, kw_only=True)
+class Brief:
+    """What the models need to know of an experiment beside its results.
+
+    Attributes:
+        emulators: For each quantity of the goal, by simulation.
+        failures: The `f x d` settings of the trials that gave no result, on Ax's side.
+        safety: The probability that a suggestion must have now.
+        warm_start: The hyperparameters of an earlier fit.
+    """
+
+    goal: Goal
+    inputs: tuple[Input, ...]
+    emulators: Mapping[Quantity, Mapping[str, Emulator]]
+    failures: Tensor
+    safety: float | None
+    warm_start: Array | None
+
+
 class PriorSurrogate(Surrogate):
-    """The method's model for the objective, and a plain one for each other metric.
+    """The method's model for each objective, and that of `auto` for every other quantity.
 
     Models are fitted when first used, so building one costs next to nothing.
+
+    Attributes:
+        guides: For each quantity that some table has.
+        results: For each quantity or metric that has any.
     """
 
     def __init__(
         self,
         datasets: Sequence[SupervisedDataset],
         digest: SearchSpaceDigest,
-        *,
         settings: Settings,
-        goal: Goal,
-        emulators: Sequence[Emulator],
-        warm_start: Array | None,
+        brief: Brief,
     ) -> None:
         super().__init__()
         self._training_data = list(datasets)
-        self._datasets = {dataset.outcome_names[0]: dataset for dataset in datasets}
-        self._outcomes = list(self._datasets)
+        self._outcomes = [dataset.outcome_names[0] for dataset in datasets]
         self._last_search_space_digest = digest
-        self._settings, self.goal = settings, goal
-        self.cube = Cube(digest)
-        self.guides = Guides(emulators, self.cube, goal.sign) if emulators else None
-        self.observed = self._datasets[goal.signature]
-        self._evidence: dict[tuple[str, bool], Evidence] = {}
+        self._settings, self.goal, self.safety = settings, brief.goal, brief.safety
+        self.cube = Cube(digest, brief.inputs)
+        self.failures = self.cube.to_unit(brief.failures)
+        self.guides = {q: Guides(e, self.cube, q.sign) for q, e in brief.emulators.items() if e}
+        lone = {q.terms[0].signature: q for q in self.goal.quantities[::-1] if len(q.terms) == 1}
+        self._metrics = [lone.get(m, Quantity((Term(m, m, 1.0),))) for m in self._outcomes]
+        found = {q: dataset_of(q, datasets) for q in (*self.goal.quantities, *self._metrics)}
+        self.results = {q: dataset for q, dataset in found.items() if dataset is not None}
+        self._evidence: dict[tuple[Quantity, bool], Evidence] = {}
+        self._beliefs: dict[tuple[Quantity, float | None], Belief] = {}
         self._given = Circumstances(
-            start=warm_start, budget=settings.plan.budget, categorical=self.cube.categorical
+            start=brief.warm_start, budget=settings.plan.budget, categorical=self.cube.categorical
         )
 
-    def evidence(self, metric: str, *, aggregate: bool = True) -> Evidence:
-        """Return one metric's results, each setting's pooled or else run by run."""
-        if (metric, aggregate) not in self._evidence:
-            is_goal, dataset = metric == self.goal.signature, self._datasets[metric]
-            guides = self.guides if is_goal else None
-            deviations = [e.deviation for e in guides.emulators] if guides else [0.0]
-            pooled = self._observations(dataset, aggregate=True)
-            sign = self.goal.sign if is_goal else 1.0
-            scale = Scale.of(pooled, sign, fallback=statistics.median(deviations))
-            results = pooled if aggregate else self._observations(dataset, aggregate=False)
-            noisy = self._settings.plan.replication is not None
-            evidence = Evidence(scale.standardise(results), self.cube, scale, guides, noisy)
-            self._evidence[metric, aggregate] = evidence
-        return self._evidence[metric, aggregate]
+    @property
+    def can_predict(self) -> bool:
+        """Whether every objective has a result."""
+        return all(objective in self.results for objective in self.goal.objectives)
 
     @cached_property
-    def belief(self) -> Belief:
-        """What the method makes of the objective's observations."""
-        return self.belief_at(None)
+    def tested(self) -> Tensor:
+        """The `n x d` points of the cube with any result, followed by those that failed."""
+        points = [self.cube.to_unit(dataset.X) for dataset in self.results.values()]
+        return torch.cat([torch.cat([self.failures[:0], *points]).unique(dim=0), self.failures])
 
-    def belief_at(self, length: float | None) -> Belief:
-        """Fit the method anew; for an ensemble, with this length-scale."""
-        method = self._settings.acting_method
-        evidence = self.evidence(self.goal.signature, aggregate=method.aggregate)
-        return Belief(method, evidence, replace(self._given, length=length))
+    @cached_property
+    def feasibility(self) -> Feasibility:
+        """What the results and the tables say of the limits, and of where trials fail."""
+        limits = {
+            limit: self.evidence(limit.quantity) if limit.quantity in self.results else None
+            for limit in self.goal.limits
+        }
+        ran = self.results.get(self.goal.objective)
+        successes = self.failures[:0] if ran is None else self.cube.to_unit(ran.X)
+        return Feasibility(limits, self.guides, successes, self.failures, self.cube.categorical)
 
-    def log_feasibility(self, X: Tensor) -> Tensor:
-        """Return the log probability that `... x d` points of the cube meet the constraints.
+    def evidence(self, quantity: Quantity, *, aggregate: bool = True) -> Evidence:
+        """Return one quantity's results, each setting's pooled or else run by run."""
+        if (quantity, aggregate) not in self._evidence:
+            dataset, guides = self.results[quantity], self.guides.get(quantity)
+            deviations = [e.deviation for e in guides.emulators] if guides else [0.0]
+            pooled = self._observations(dataset, aggregate=True)
+            limits = [c for c in self.goal.limits if c.quantity == quantity]
+            least = least_scale(limits, pooled, guides) if self.safety else 0.0
+            scale = Scale.of(pooled, quantity.sign, statistics.median(deviations), least)
+            results = pooled if aggregate else self._observations(dataset, aggregate=False)
+            noisy = self._settings.plan.replication is not None
+            gain = 2.0 if least else 1.0
+            evidence = Evidence(scale.standardise(results), self.cube, scale, guides, noisy, gain)
+            self._evidence[quantity, aggregate] = evidence
+        return self._evidence[quantity, aggregate]
 
-        A constraint on a metric without results is left out.
-        """
-        total = X.new_zeros(X.shape[:-1])
-        for limit in self.goal.limits:
-            if limit.weights.keys() <= self._datasets.keys():
-                moments = {name: self._models[name].on_cube(X) for name in limit.weights}
-                margin = limit.margin({name: mean for name, (mean, _) in moments.items()})
-                variances = [w**2 * moments[name][1] for name, w in limit.weights.items()]
-                total = total + torch.special.log_ndtr(
-                    margin / torch.stack(variances).sum(0).sqrt()
-                )
-        return total
+    def belief(self, quantity: Quantity, length: float | None = None) -> Belief:
+        """Return what is made of a quantity's results; for an ensemble, at this length-scale."""
+        if (quantity, length) not in self._beliefs:
+            auto = METHODS["auto"]
+            method = self._settings.acting_method if quantity in self.goal.objectives else auto
+            evidence = self.evidence(quantity, aggregate=method.aggregate)
+            self._beliefs[quantity, length] = or_else(
+                lambda: Belief(method, evidence, replace(self._given, length=length)),
+                lambda: Belief(auto, self.evidence(quantity), Circumstances()),
+                instead="this step uses the method 'auto'",
+            )
+        return self._beliefs[quantity, length]
 
     @property
     def model(self) -> Model:
         """One output for each metric, in Ax's units."""
-        first, *others = self._models.values()
+        first, *others = self._models
         return ModelList(first, *others) if others else first
 
     def predict(self, X: Tensor, use_posterior_predictive: bool = False) -> tuple[Tensor, Tensor]:
         """Return the `n x m` means and `n x m x m` covariances at `n x d` points."""
-        return _predict(list(self._models.values()), X, use_posterior_predictive)
+        return _predict(self._models, X, use_posterior_predictive)
 
     def predict_given(
         self, datasets: Sequence[SupervisedDataset], X: Tensor, use_posterior_predictive: bool
     ) -> tuple[Tensor, Tensor]:
         """Predict from other data, with today's hyperparameters and weights."""
         models = []
-        for (metric, model), dataset in zip(self._models.items(), datasets, strict=True):
-            aggregate = self._settings.method.aggregate or metric != self.goal.signature
+        for metric, model, dataset in zip(self._metrics, self._models, datasets, strict=True):
+            aggregate = self._settings.method.aggregate or metric not in self.goal.objectives
             seen = model.scale.standardise(self._observations(dataset, aggregate))
             committee = model.committee.given(seen.X, seen.means[:, None], seen.estimated[:, None])
             models.append(InAxUnits(committee, self.cube, model.scale))
         return _predict(models, X, use_posterior_predictive)
 
     @cached_property
-    def _models(self) -> dict[str, InAxUnits]:
-        models = {}
-        for metric in self._datasets:
-            if metric == self.goal.signature:
-                belief = self.belief
-            else:
-                belief = Belief(METHODS["plain"], self.evidence(metric), Circumstances())
-            models[metric] = InAxUnits(belief.committee, self.cube, belief.evidence.scale)
-        return models
+    def _models(self) -> list[InAxUnits]:
+        beliefs = [self.belief(metric) for metric in self._metrics]
+        return [InAxUnits(b.committee, self.cube, b.evidence.scale) for b in beliefs]
 
     def _observations(self, dataset: SupervisedDataset, aggregate: bool) -> Observations:
         data = self.cube.to_unit(dataset.X), dataset.Y, dataset.Yvar

@@ -4,7 +4,7 @@ Ax's side has transformed parameters (logarithms, numbers for labels) and raw me
 the unit cube, with positions for unordered choices, and a standardised objective to maximise.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +19,7 @@ from ax_priorbo.models.committee import Committee
 from ax_priorbo.models.gaussian import GaussianModel
 from ax_priorbo.models.noise import Observations
 from ax_priorbo.simulations.emulator import Emulator, EmulatorStack
+from ax_priorbo.simulations.query import Input, settle
 
 
 def _double(values: object) -> Tensor:
@@ -32,7 +33,8 @@ def _nearest(values: Tensor, among: Tensor) -> Tensor:
 class Cube:
     """The map between Ax's transformed parameters and the unit cube."""
 
-    def __init__(self, digest: SearchSpaceDigest) -> None:
+    def __init__(self, digest: SearchSpaceDigest, inputs: Sequence[Input]) -> None:
+        self._inputs = inputs
         self.categorical = tuple(digest.categorical_features)
         self._labels = {i: _double(digest.discrete_choices[i]) for i in self.categorical}
         self.origin, upper = _double(digest.bounds).T
@@ -41,6 +43,17 @@ class Cube:
 
     def to_unit(self, X: Tensor) -> Tensor:
         """Map `... x d` points from Ax's side."""
+        return self.settle(self._scaled(X))
+
+    def settle(self, unit: Tensor) -> Tensor:
+        """Give the dependent parameters that are switched off one fixed value."""
+        if all(spec.parent is None for spec in self._inputs):
+            return unit
+        X = self.origin + self.width * unit
+        settled = settle(X, self._inputs)
+        return unit.where(settled == X, (settled - self.origin) / self.width)
+
+    def _scaled(self, X: Tensor) -> Tensor:
         unit = (X - self.origin) / self.width
         for i, labels in self._labels.items():
             unit[..., i] = _nearest(X[..., i], labels).to(unit)
@@ -56,7 +69,7 @@ class Cube:
 
     def domain(self, digest: SearchSpaceDigest, config: TorchOptConfig) -> Domain:
         """Return where a suggestion may lie. The cube is larger if old trials lie outside."""
-        bounds = self.to_unit(_double(digest.bounds).T)
+        bounds = self._scaled(_double(digest.bounds).T)
         choices = {**digest.discrete_choices}
         choices |= {i: [value] for i, value in (config.fixed_features or {}).items()}
         levels = {}
@@ -71,6 +84,7 @@ class Cube:
             self.categorical,
             self._constraints(config.linear_constraints),
             self._constraints(config.equality_constraints),
+            settle=self.settle,
         )
 
     def _constraints(self, system: tuple[Tensor, Tensor] | None) -> tuple[Constraint, ...]:
@@ -95,11 +109,15 @@ class Scale:
     factor: float
 
     @classmethod
-    def of(cls, results: Observations, sign: float, fallback: float) -> "Scale":
+    def of(cls, results: Observations, sign: float, fallback: float, least: float = 0.0) -> "Scale":
         """Standardise by the settings' means, or by the `fallback` deviation if they are equal."""
         y, noise = results.means, float(results.estimated.nan_to_num().median().sqrt())
         deviation = float(y.std()) if y.max() > y.min() else fallback
-        return cls(float(y.mean()), sign * (max(deviation, noise) or 1.0))
+        return cls(float(y.mean()), sign * (max(deviation, noise, least) or 1.0))
+
+    def of_value(self, y: float) -> float:
+        """Return the z of a value."""
+        return (y - self.offset) / self.factor
 
     def standardise(self, results: Observations) -> Observations:
         """Return the observations of z."""
@@ -109,15 +127,21 @@ class Scale:
 class Guides(torch.nn.Module):
     """The emulators on the unit cube, each standardised by its table, with higher being better."""
 
-    def __init__(self, emulators: Sequence[Emulator], cube: Cube, sign: float) -> None:
+    def __init__(self, named: Mapping[str, Emulator], cube: Cube, sign: float) -> None:
         super().__init__()
-        self.emulators = emulators
+        self.names = list(named)
+        self.emulators = emulators = list(named.values())
+        self.is_partial = any(emulator.coverage is not None for emulator in emulators)
         self._stack, self._cube, self._sign = EmulatorStack(emulators), cube, sign
         self._means, self._deviations = _double([(e.mean, e.deviation) for e in emulators]).T
 
     def forward(self, X: Tensor) -> Tensor:
         """Map `... x d` points to `... x J` values."""
         return self._sign * self._stack(self._cube.origin + self._cube.width * X)
+
+    def doubts(self, X: Tensor) -> Tensor:
+        """Map `... x d` points to `... x J` values: 0 among a table's rows, 1 far from them."""
+        return self._stack.doubts(self._cube.origin + self._cube.width * X)
 
     def in_metric_units(self, X: Tensor) -> Tensor:
         """Map `... x d` points to `... x J` values as the tables would give them."""
@@ -130,9 +154,16 @@ class Guides(torch.nn.Module):
         # A flat emulator must not have its rounding errors magnified into structure.
         return self._deviations * (highest - lowest).clamp_min(1.0)
 
-    def best_rows(self) -> Tensor:
-        """Return the most promising rows of every table, `k x d`; some may be off the cube."""
-        rows = np.concatenate([e.highest if self._sign > 0 else e.lowest for e in self.emulators])
+    def best_rows(self, opposite: Tensor | None = None) -> Tensor:
+        """Return the most promising rows of every table, `k x d`; some may be off the cube.
+
+        `opposite` marks the tables whose worst rows are wanted instead.
+        """
+        flipped = [False] * len(self.emulators) if opposite is None else opposite.tolist()
+        pairs = zip(self.emulators, flipped, strict=True)
+        rows = np.concatenate(
+            [e.highest if (self._sign > 0) != flip else e.lowest for e, flip in pairs]
+        )
         return (torch.from_numpy(rows) - self._cube.origin) / self._cube.width
 
 
@@ -164,10 +195,7 @@ class InAxUnits(GaussianModel):
 
     def marginals(self, X: Tensor, observation_noise: bool = False) -> tuple[Tensor, Tensor]:
         """Return the means and variances at `... x d` points, each of shape `...`."""
-        return self.on_cube(self.cube.to_unit(X), observation_noise)
-
-    def on_cube(self, unit: Tensor, observation_noise: bool = False) -> tuple[Tensor, Tensor]:
-        """Return `marginals` at points that are on the unit cube already."""
+        unit = self.cube.to_unit(X)
         mean, variance = self.committee.moments(unit.unsqueeze(-2), observation_noise)
         offset, factor = self.scale.offset, self.scale.factor
         return offset + factor * mean[..., 0], factor**2 * variance[..., 0, 0]

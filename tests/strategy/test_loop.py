@@ -8,11 +8,11 @@ from ax import ChoiceParameterConfig, Client, RangeParameterConfig
 from ax.api.protocols.metric import IMetric
 from ax.api.protocols.runner import IRunner
 from ax.core.trial_status import TrialStatus
-from ax.exceptions.core import SearchSpaceExhausted, UnsupportedError, UserInputError
+from ax.exceptions.core import SearchSpaceExhausted, UserInputError
 from scipy.spatial.distance import pdist
 
 from ax_priorbo import Simulation, prior_strategy, recommend, trust
-from ax_priorbo.simulations import simulation
+from ax_priorbo.simulations import emulation
 from tests.studies import (
     PARAMETERS,
     attach,
@@ -149,7 +149,7 @@ def test_awkward_results_still_give_a_suggestion_and_a_recommendation(simulation
 
 def test_emulators_are_reused_by_a_study_with_other_bounds(simulations, monkeypatch):
     suggest(new_client(simulations))
-    monkeypatch.delattr(simulation, "train_emulators")
+    monkeypatch.delattr(emulation, "train_emulators")
     narrow = [RangeParameterConfig("x", (-1.0, 0.0), "float"), PARAMETERS[1]]
     assert suggest(new_client(simulations[:1], parameters=narrow))["x"] == 0.0
 
@@ -168,9 +168,9 @@ def test_suggestions_depend_on_the_seed_and_leave_global_randomness_alone():
 
 
 def test_a_bad_table_leaves_the_experiment_as_it_was(simulations):
-    broken = Simulation(table(bowl).drop(columns="y"))
+    broken = Simulation(table(bowl).drop(columns="cost"))
     client = attach_random(new_client([simulations[0], broken]), 2)
-    with pytest.raises(ValueError, match="'simulation 2' has no column 'y'"):
+    with pytest.raises(UserInputError, match="'simulation 2' has no column 'cost'"):
         suggest(client)
     assert len(client._experiment.trials) == 2
     client.set_generation_strategy(prior_strategy(simulations))
@@ -193,14 +193,6 @@ def test_a_bad_table_leaves_the_experiment_as_it_was(simulations):
 def test_bad_settings_are_explained(options, message):
     with pytest.raises(UserInputError, match=message):
         prior_strategy(**options)
-
-
-@pytest.mark.parametrize("objective", ["a, b", "a + b"])
-def test_several_objectives_are_refused(objective):
-    client = new_client()
-    client.configure_optimization(objective=objective)
-    with pytest.raises(UnsupportedError, match="one metric"):
-        suggest(client)
 
 
 def test_a_baseline_and_unfinished_results_are_understood(simulations):

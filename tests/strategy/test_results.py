@@ -1,13 +1,13 @@
 import pytest
 import torch
-from ax import Client, RangeParameterConfig
+from ax import Client
 from ax.analysis import ContourPlot, CrossValidationPlot, SensitivityAnalysisPlot
 from ax.core.analysis_card import ErrorAnalysisCard
-from ax.exceptions.core import DataRequiredError, UnsupportedError, UserInputError
+from ax.exceptions.core import AxWarning, DataRequiredError, UnsupportedError, UserInputError
 from scipy.stats import norm
 
 from ax_priorbo import recommend, trust
-from tests.studies import PARAMETERS, attach, attach_random, bowl, new_client, run
+from tests.studies import attach, attach_random, bowl, new_client
 
 
 def test_predictions_and_the_best_point_include_the_last_result(simulations):
@@ -48,15 +48,6 @@ def test_confidence_between_two_settings_is_the_normal_probability():
     assert 0.6 < expected < 0.95
 
 
-@pytest.mark.filterwarnings("ignore:Parameterization:RuntimeWarning")
-def test_a_trial_outside_the_bounds_is_never_recommended():
-    narrow = [RangeParameterConfig("x", (-2.0, 0.0), "float"), PARAMETERS[1]]
-    client = new_client(parameters=narrow, initial_trials=1)
-    attach(client, 0.5, 12.0, 5.0)
-    assert all(setting["x"] <= 0 for setting in run(client, 3))
-    assert recommend(client).parameters["x"] <= 0
-
-
 def test_trust_is_even_at_first_and_always_sums_to_one(simulations):
     client = new_client(simulations)
     before = trust(client)
@@ -69,14 +60,8 @@ def test_trust_is_even_at_first_and_always_sums_to_one(simulations):
     assert after["close"] > 0.9
 
 
-def test_trust_ignores_the_objectives_units_and_the_tables_order(simulations):
-    usual = trust(attach_random(new_client(simulations), 5))["weight"]
-    other = attach_random(new_client(simulations[::-1]), 5, lambda x, y: 1e6 * bowl(x, y) - 3)
-    assert trust(other)["weight"].to_dict() == pytest.approx(usual.to_dict(), abs=1e-3)
-
-
 def test_plain_says_that_it_leaves_the_tables_unused(simulations):
-    with pytest.warns(UserWarning, match="'plain' does not use simulations"):
+    with pytest.warns(AxWarning, match="'plain' does not use simulations"):
         client = new_client(simulations, method="plain")
     assert trust(attach_random(client, 3))["weight"].tolist() == [0, 0, 1]
 

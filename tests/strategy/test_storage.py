@@ -2,24 +2,37 @@ import json
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 import torch
 from ax import Client
+from ax.api.configs import StorageConfig
 from ax.early_stopping.strategies import PercentileEarlyStoppingStrategy
 from ax.exceptions.core import UserInputError
+from ax.storage.sqa_store.db import create_all_tables, get_engine, init_engine_and_session_factory
 from pandas.testing import assert_frame_equal
 
-from ax_priorbo import Simulation, load, prior_strategy, recommend, save, trust
-from ax_priorbo.simulations import simulation
+from ax_priorbo import (
+    ExecutorRunner,
+    Simulation,
+    load,
+    prior_strategy,
+    recommend,
+    revise,
+    save,
+    trust,
+)
+from ax_priorbo.simulations import emulation
 from ax_priorbo.strategy.methods import METHODS
+from ax_priorbo.strategy.plan import Plan
 from tests.studies import PARAMETERS, attach, attach_random, bowl, new_client, run, suggest, table
 
 GO_ON = """
 import json, sys, torch, ax_priorbo
 torch.set_num_threads(1)
-del ax_priorbo.simulations.simulation.train_emulators
+del ax_priorbo.simulations.emulation.train_emulators
 print(json.dumps(ax_priorbo.load(sys.argv[1]).get_next_trials(1).popitem()[1]))
 """
 
@@ -74,10 +87,46 @@ def test_axs_own_json_calls_work(simulations, path, monkeypatch):
     client = attach_random(new_client(simulations), 4)
     suggest(client)
     client.save_to_json_file(str(path))
-    monkeypatch.delattr(simulation, "train_emulators")
+    monkeypatch.delattr(emulation, "train_emulators")
     assert suggest(Client.load_from_json_file(str(path))) == pytest.approx(
         suggest(client), abs=1e-2
     )
+
+
+def test_axs_sql_storage_round_trips_a_study(simulations, path, monkeypatch):
+    storage = StorageConfig(url=f"sqlite:///{path.with_suffix('.db')}")
+    init_engine_and_session_factory(url=storage.url, force_init=True)
+    create_all_tables(get_engine())
+    client = Client(storage_config=storage, random_seed=3)
+    client.configure_experiment(parameters=PARAMETERS, name="tower")
+    client.configure_optimization(objective="-cost")
+    client.set_generation_strategy(prior_strategy(simulations[:1], budget=9))
+    run(client, 2)
+    revise(client, add_simulations=simulations[1:])
+    with ThreadPoolExecutor() as threads, ExecutorRunner(client, bowl, executor=threads):
+        client.run_trials(max_trials=1, initial_seconds_between_polls=0)
+    suggest(client)
+    monkeypatch.delattr(emulation, "train_emulators")
+    restored = Client.load_from_database("tower", storage_config=storage)
+    node = restored._generation_strategy.current_node
+    assert (node.seed, node.settings.plan.budget) == (3, 9)
+    assert_frame_equal(restored.summarize(), client.summarize())
+    assert_frame_equal(trust(restored), trust(client), atol=1e-4)
+    assert list(restored.get_next_trials(max_trials=1)) == [4]
+
+
+def test_no_saved_trial_is_lost_to_50_kills(path):
+    script = Path(__file__).with_name("killed_while_saving.py")
+    done = subprocess.run([sys.executable, script, path, "50"], capture_output=True, check=True)
+    rounds = json.loads(done.stdout)
+    assert len(rounds) == 50
+    assert all(saved <= found <= saved + 1 for saved, found in rounds)
+    drafts = list(path.parent.glob(".*.tmp"))
+    assert drafts, "no kill fell within a write"
+    for draft in drafts:
+        os.utime(draft, (0, 0))
+    save(load(path), path)
+    assert list(path.parent.iterdir()) == [path]
 
 
 def test_a_cloned_strategy_serves_another_client(simulations):
@@ -132,21 +181,23 @@ def test_unreadable_files_are_explained(path, damage, message):
 
 
 def test_a_study_with_a_bad_table_can_still_be_saved(path):
-    save(attach_random(new_client([Simulation(table(bowl).drop(columns="y"))]), 2), path)
+    save(attach_random(new_client([Simulation(table(bowl).drop(columns="cost"))]), 2), path)
     assert len(load(path).summarize()) == 2
 
 
 def test_format_version_1_opens_whole(monkeypatch):
-    monkeypatch.delattr(simulation, "train_emulators")
+    monkeypatch.delattr(emulation, "train_emulators")
     client = load(Path(__file__).parent / "saved" / "version-1.json")
     trials = client.summarize()
     assert trials["trial_status"].tolist() == ["COMPLETED"] * 3 + ["RUNNING"]
-    assert trials["cost"][:3].tolist() == pytest.approx([14.1, 5.000015, 7.404815])
+    assert trials["cost"][:3].tolist() == pytest.approx([14.1, 7.6, 5.316339])
     settings = client._generation_strategy.current_node.settings
     assert (settings.method, settings.initial_trials) == (METHODS["pik-wmei-m"], 2)
+    assert settings.plan == Plan.checked("auto", 30, 0.9, 0.2, 0.8)
+    assert trials["heat"][:3].tolist() == pytest.approx([1.5, 2.9, 3.503225])
     expected = table(bowl, rows=250).round(2).assign(note="sweep")
     assert_frame_equal(settings.simulations["close"].table, expected, check_dtype=False)
-    guides = client._generation_strategy.adapter.generator.surrogate.guides
+    (guides,) = client._generation_strategy.adapter.generator.surrogate.guides.values()
     middle = guides.in_metric_units(torch.tensor([[0.5, 0.5]]).double())
     assert middle.item() == pytest.approx(bowl(0, 10), abs=0.05)
     assert list(client.get_next_trials(max_trials=1)) == [4]

@@ -1,0 +1,63 @@
+"""Tabulate a simulator over an experiment's search space."""
+
+import warnings
+from concurrent.futures import Executor
+
+import pandas as pd
+from ax import Client
+from ax.adapter.registry import Generators
+from ax.exceptions.core import AxWarning, UserInputError
+from tqdm.auto import tqdm
+
+from ax_priorbo.simulations.columns import MIN_ROWS
+from ax_priorbo.simulations.simulation import Simulation
+from ax_priorbo.strategy.checks import whole_number
+from ax_priorbo.strategy.execution import Function, Pool, metrics_in
+
+
+def sweep(
+    client: Client,
+    simulator: Function,
+    rows: int,
+    *,
+    name: str | None = None,
+    executor: Executor | None = None,
+    seed: int = 0,
+) -> Simulation:
+    """Return the simulator's results on a Sobol design. The client gets no trial.
+
+    Args:
+        client: Whose search space, with its constraints, is to be covered.
+        simulator: Takes the parameters by name, and returns the metrics by name; or a number, if
+            there is one objective. A call that raises leaves a row without metrics.
+        rows: How many settings to draw. In a discrete space, repeats are run only once.
+        name: The simulation's.
+        executor: Where to call it. The default is a pool with a process for each core.
+        seed: For the design.
+    """
+    rows, pool = whole_number("rows", rows, least=MIN_ROWS), Pool(executor)
+    design = Generators.SOBOL(
+        client._experiment, seed=whole_number("seed", seed, least=0), deduplicate=False
+    )
+    settings = [arm.parameters for arm in design.gen(rows).arms]
+    futures, table, errors = [], [], []
+    try:
+        futures = [pool.submit(simulator, setting) for setting in settings]
+        progress = tqdm(futures, "Simulating", leave=False, disable=None, delay=2)
+        for setting, future in zip(settings, progress, strict=True):
+            if (error := future.exception()) is not None:
+                errors.append(error)
+            metrics = {} if error else metrics_in(future.result(), client)
+            table.append({**setting, **{metric: mean for metric, (mean, _) in metrics.items()}})
+    finally:
+        for future in futures:
+            future.cancel()
+        pool.close()
+    if len(errors) == len(settings):
+        raise UserInputError(
+            f"Every call of the simulator failed, first with {errors[0]!r}."
+        ) from errors[0]
+    if errors:
+        message = f"{len(errors)} of {len(settings)} calls of the simulator failed"
+        warnings.warn(f"{message}, first with {errors[0]!r}.", AxWarning, stacklevel=2)
+    return Simulation(pd.DataFrame(table), name=name)
