@@ -1,14 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=2 --dist=loadfile
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test tutorials lint benchmark
 
 demo: .venv/installed
 	$(BIN)/python -m ax_priorbo demo
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest
+	$(PYTEST)
+
+tutorials: .venv/installed-dev
+	$(PYTEST) tutorials
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

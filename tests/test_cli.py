@@ -1,4 +1,7 @@
 import re
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
@@ -6,8 +9,9 @@ from ax_priorbo.cli import main
 from ax_priorbo.plants.heliostat import HeliostatPlant
 
 
-def test_demo_recommends_a_good_setting_and_lists_the_trust(capsys):
-    main(["demo", "--parameters", "2", "--trials", "6"])
+def test_demo_recommends_a_good_setting_and_lists_the_trust(capsys, tmp_path):
+    main(["demo", "--parameters", "2", "--trials", "6", "--report", str(tmp_path / "r.html")])
+    assert "Use this setting" in (tmp_path / "r.html").read_text("utf-8")
     printed = capsys.readouterr()
     setting = {name: float(k) for name, k in re.findall(r"(k\d) = ([\d.]+)", printed.out)}
     assert HeliostatPlant()(**setting)["power"] > 8.2  # of 8.24 at best
@@ -20,3 +24,13 @@ def test_a_bad_option_is_explained(capsys):
     with pytest.raises(SystemExit):
         main(["demo", "--trials", "0"])
     assert "must be 1 or more" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "launcher", [["-m", "ax_priorbo"], [Path(sys.executable).with_name("ax-priorbo")]]
+)
+def test_help_needs_no_heavy_import(launcher):
+    command = [sys.executable, "-X", "importtime", *launcher, "suggest", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--count" in done.stdout
+    assert not {"torch", "ax", "pandas"} & set(done.stderr.split())

@@ -43,6 +43,7 @@ def with_decimal_points(table: pd.DataFrame, path: Path, decimal: str | None) ->
                 "decimals or thousands. Say which sign marks decimals: decimal=',' or '.'."
             )
         sign = "," if "," in shown else "."
+        table.attrs |= {"decimal sign": "comma"} if sign == "," else {}
         is_number, plain = _SPELLINGS[sign].fullmatch, _PLAIN[sign]
         respelt = [cell.translate(plain) if is_number(cell) else cell for cell in cells]
         table.isetitem(place, pd.Series(respelt, dtype=object))

@@ -20,8 +20,8 @@ _SAMPLE_BYTES, _SAMPLE_LINES = 4096, 200
 _REMEDY = "Name its encoding, such as encoding='cp1252', or save it as 'CSV UTF-8'."
 
 
-def decode(path: Path, encoding: str | None) -> str:
-    """Return the file's text. A Windows code page can only be guessed, so that gets a warning."""
+def decode(path: Path, encoding: str | None) -> tuple[str, str]:
+    """Return the file's text and encoding. A guessed code page gets a warning."""
     raw = path.read_bytes()
     encoding = encoding or _unicode_form(raw)
     try:
@@ -29,15 +29,23 @@ def decode(path: Path, encoding: str | None) -> str:
     except LookupError as error:
         raise ValueError(f"Unknown encoding {encoding!r} for {path}. {_REMEDY}") from error
     except UnicodeDecodeError as error:
-        if encoding is not None or b"\0" in raw:
+        if encoding is not None or b"\0" in raw or _is_mostly_utf8(raw):
             line = raw.count(b"\n", 0, error.start) + 1
             raise ValueError(
                 f"{path}, line {line} is not {encoding or 'UTF-8'} text. {_REMEDY}"
             ) from error
-        text = _in_code_page(raw, path)
+        text, encoding = _in_code_page(raw, path)
     if "\0" in text:
         raise ValueError(f"{path} is not a text file. Export the table as CSV, Excel or Parquet.")
-    return text.removeprefix("\N{ZERO WIDTH NO-BREAK SPACE}").removesuffix("\x1a")
+    return text.removeprefix("\N{ZERO WIDTH NO-BREAK SPACE}").removesuffix(
+        "\x1a"
+    ), encoding or "utf-8"
+
+
+def _is_mostly_utf8(raw: bytes) -> bool:
+    text = raw.decode("utf-8", errors="replace")
+    beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
+    return 2 * text.count("\N{REPLACEMENT CHARACTER}") < beyond_ascii
 
 
 def _unicode_form(raw: bytes) -> str | None:
@@ -50,7 +58,7 @@ def _unicode_form(raw: bytes) -> str | None:
     return None if best is None else best.encoding
 
 
-def _in_code_page(raw: bytes, path: Path) -> str:
+def _in_code_page(raw: bytes, path: Path) -> tuple[str, str]:
     # Columns of digits say nothing about the language, and would drown the few words.
     telling = [line for line in raw.splitlines() if not line.isascii()][:_SAMPLE_LINES]
     sample = b"\n".join([raw.partition(b"\n")[0][:_SAMPLE_BYTES], *telling])
@@ -71,4 +79,4 @@ def _in_code_page(raw: bytes, path: Path) -> str:
         "encoding=; passing any also ends this warning.",
         stacklevel=5,
     )
-    return text
+    return text, page

@@ -11,13 +11,12 @@ from ax_priorbo.simulations.layout import SAMPLE_ROWS, Row
 _DELIMITERS = ",;\t|"
 
 
-def split_rows(text: str, path: Path) -> list[Row]:
-    """Return the rows that are not blank, finding the delimiter unless a `sep=` line names it."""
+def split_rows(text: str, path: Path) -> tuple[list[Row], str]:
+    """Return the rows that are not blank, and the delimiter, which a `sep=` line may name."""
     declared = re.match(r"sep=(.)(?=[\r\n])", text)
     try:
-        return (
-            _split(text[declared.end() :], declared[1]) if declared else _split(text, _vote(text))
-        )
+        delimiter = declared[1] if declared else _vote(text)
+        return _split(text[declared.end() :] if declared else text, delimiter), delimiter
     except csv.Error as error:
         raise ValueError(f"{path} is not a CSV file ({error}). Export it as CSV.") from error
 

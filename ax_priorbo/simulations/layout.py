@@ -29,7 +29,9 @@ def framed(rows: Sequence[Row], path: Path) -> pd.DataFrame:
             )
     # Joined files repeat the header.
     table = [cells[:width] for _, cells in body if cells != rows[place][1]]
-    return pd.DataFrame(table, columns=header, dtype=object)
+    frame = pd.DataFrame(table, columns=header, dtype=object)
+    frame.attrs["header in line"] = rows[place][0]
+    return frame
 
 
 def _header_place(rows: Sequence[Row], path: Path) -> int:

@@ -20,7 +20,10 @@ _PARQUET, _ZIP, _OLD_EXCEL = b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 def read_table(
     path: Path, *, sheet: str | None = None, encoding: str | None = None, decimal: str | None = None
 ) -> pd.DataFrame:
-    """Return the file's table, going by its content and not its suffix. Cells may still be text."""
+    """Return the file's table, going by its content and not its suffix.
+
+    Cells may still be text. The table's `attrs` say how the file was read.
+    """
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', but is {decimal!r}.")
     check_bytes(path.stat().st_size, path)
@@ -28,16 +31,21 @@ def read_table(
         magic = file.read(4)
     if magic == _PARQUET:
         _refuse_unused(path, "a Parquet file", sheet=sheet, encoding=encoding, decimal=decimal)
-        return _parquet(path)
+        table = _parquet(path)
+        table.attrs = {"format": "Parquet"}
+        return table
     if magic in (_ZIP, _OLD_EXCEL):
         _refuse_unused(path, "a spreadsheet", encoding=encoding)
-        rows = _sheet_rows(path, sheet)
+        rows, form = _sheet_rows(path, sheet), {"format": "spreadsheet"}
     else:
         _refuse_unused(path, "a text file", sheet=sheet)
-        text = decode(path, encoding)
+        text, encoding = decode(path, encoding)
         check_shape(text.count("\n") - 1, 1, str(path))
-        rows = split_rows(text, path)
-    return with_decimal_points(framed(rows, path), path, decimal)
+        rows, delimiter = split_rows(text, path)
+        form = {"format": "text", "encoding": encoding, "delimiter": repr(delimiter)}
+    table = with_decimal_points(framed(rows, path), path, decimal)
+    table.attrs = form | table.attrs
+    return table
 
 
 def renamed(table: pd.DataFrame, columns: Mapping[str, str], path: Path) -> pd.DataFrame:

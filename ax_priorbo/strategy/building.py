@@ -76,11 +76,12 @@ def revise(
         old.tolerance if tolerance is None else tolerance,
         old.safety if safety is None else safety,
     )
-    revised = node.with_settings(
-        replace(node.settings.with_simulations(add_simulations), plan=plan)
-    )
-    strategy = GenerationStrategy(nodes=[revised])
-    if client._experiment.optimization_config is not None:
-        strategy.experiment = client._experiment
-        revised.current_adapter()
-    client.set_generation_strategy(strategy)
+    before = node.settings
+    node.adopt(replace(before.with_simulations(add_simulations), plan=plan))
+    try:
+        if client._experiment.optimization_config is not None:
+            node.current_adapter()
+    except BaseException:
+        node.adopt(before)
+        raise
+    client.set_generation_strategy(client._generation_strategy)  # so that a database has it too

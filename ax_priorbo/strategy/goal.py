@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 from ax.adapter.adapter_utils import extract_objective_weight_matrix
 from ax.adapter.transforms.derelativize import derelativize_bound
 from ax.core import ComparisonOp, Experiment, OutcomeConstraint
-from ax.exceptions.core import UnsupportedError
+from ax.exceptions.core import UnsupportedError, UserInputError
 
 from ax_priorbo.strategy.outcomes import Outcome, outcomes_of
 
@@ -86,6 +86,15 @@ class Goal:
     def signatures(self) -> list[str]:
         """Of all their metrics."""
         return list(dict.fromkeys(t.signature for q in self.quantities for t in q.terms))
+
+    def named(self, name: str) -> Quantity:
+        """Return the quantity of that name."""
+        named = {quantity.name: quantity for quantity in self.quantities}
+        if name not in named:
+            raise UserInputError(
+                f"{name!r} is neither optimised nor limited. Choose one of {list(named)}."
+            )
+        return named[name]
 
     def strict(self) -> Self:
         """Return the goal with its thresholds as limits too: users write both as constraints."""

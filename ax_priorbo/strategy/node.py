@@ -23,6 +23,7 @@ from ax.exceptions.core import (
     UserInputError,
 )
 from ax.generation_strategy.generation_node import GenerationNode
+from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generation_strategy.generator_spec import GeneratorSpec
 from ax.utils.common.logger import get_logger
 
@@ -61,9 +62,10 @@ class PriorNode(GenerationNode):
             self.known_seed = torch.initial_seed()
         return self.known_seed
 
-    def with_settings(self, settings: Settings) -> "PriorNode":
-        """Return a node with the same seed."""
-        return PriorNode(settings, self.known_seed)
+    def adopt(self, settings: Settings) -> None:
+        """Go on with other settings."""
+        self.settings, self._fitted_to = settings, None
+        self.generator_spec.generator_kwargs["settings"] = settings
 
     def current_adapter(self, data: Data | None = None) -> PriorAdapter:
         """Return the adapter for the experiment as it is now."""
@@ -211,7 +213,10 @@ class PriorNode(GenerationNode):
         self, data: Data | None, options: dict[str, Any], **kwargs: Any
     ) -> GeneratorRun:
         self.current_adapter(data)
-        return self.generator_spec.gen(model_gen_options=options, **kwargs)
+        run = self.generator_spec.gen(model_gen_options=options, **kwargs)
+        # With these copies, Ax's SQL storage loses trials once `run_trials` has frozen the space.
+        run._search_space = run._optimization_config = None
+        return run
 
     def _history(
         self, data: Data | None, in_call: Sequence[GeneratorRun] = (), fixed: Any = None
@@ -237,7 +242,11 @@ def _cardinality(parameter: object) -> float:
 
 def node_of(client: Client) -> PriorNode:
     """Return the client's node, or say that its strategy is not ours."""
-    strategy = client._maybe_generation_strategy
+    return node_in(client._maybe_generation_strategy)
+
+
+def node_in(strategy: GenerationStrategy | None) -> PriorNode:
+    """Return the strategy's node, or say that it is not ours."""
     if strategy is None or not isinstance(strategy.current_node, PriorNode):
         raise UserInputError(
             "This client does not use prior_strategy. Call "

@@ -5,7 +5,7 @@ from typing import Any
 
 from ax.exceptions.core import UserInputError
 from ax.storage.botorch_modular_registry import register_acquisition_function
-from ax.storage.json_store.encoders import metric_to_dict
+from ax.storage.json_store.encoders import metric_to_dict, runner_to_dict
 from ax.storage.json_store.registry import (
     CORE_CLASS_DECODER_REGISTRY,
     CORE_DECODER_REGISTRY,
@@ -20,7 +20,7 @@ from ax_priorbo.strategy.adapter import PriorGenerators
 from ax_priorbo.strategy.methods import Method
 from ax_priorbo.strategy.node import PriorNode
 from ax_priorbo.strategy.plan import Plan, Replication
-from ax_priorbo.strategy.runner import ExecutorRunner, ReportedMetric, SavedRunner
+from ax_priorbo.strategy.runner import ExecutorRunner, ReportedMetric
 from ax_priorbo.strategy.settings import Settings
 
 FORMAT_VERSION = 1
@@ -71,7 +71,6 @@ CORE_DECODER_REGISTRY[PriorGenerators.__name__] = PriorGenerators
 
 CORE_ENCODER_REGISTRY[ReportedMetric] = metric_to_dict
 CORE_METRIC_REGISTRY[ReportedMetric] = _SQL_TYPE
-for _runner in (ExecutorRunner, SavedRunner):  # the last of a type is the one that is loaded
-    CORE_ENCODER_REGISTRY[_runner] = lambda _: {"__type": SavedRunner.__name__}
-    CORE_RUNNER_REGISTRY[_runner] = _SQL_TYPE
-CORE_DECODER_REGISTRY.update({kind.__name__: kind for kind in (ReportedMetric, SavedRunner)})
+CORE_ENCODER_REGISTRY[ExecutorRunner] = runner_to_dict
+CORE_RUNNER_REGISTRY[ExecutorRunner] = _SQL_TYPE
+CORE_DECODER_REGISTRY.update({kind.__name__: kind for kind in (ReportedMetric, ExecutorRunner)})

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from ax import Client
 from ax.api.types import TParameterization
-from ax.exceptions.core import DataRequiredError, UnsupportedError, UserInputError
+from ax.exceptions.core import DataRequiredError, UnsupportedError
 
 from ax_priorbo.replication import bonferroni
 from ax_priorbo.strategy.history import History
@@ -105,10 +105,7 @@ def trust(client: Client, *, metric: str | None = None) -> pd.DataFrame:
     node = node_of(client)
     generator = node.current_adapter().generator
     surrogate = generator.surrogate
-    named = {quantity.name: quantity for quantity in surrogate.goal.quantities}
-    if metric is not None and metric not in named:
-        raise UserInputError(f"No simulation is used for {metric!r}. Choose one of {list(named)}.")
-    quantities = surrogate.goal.objectives if metric is None else (named[metric],)
+    quantities = surrogate.goal.objectives if metric is None else (surrogate.goal.named(metric),)
     guides = [surrogate.guides[quantity] for quantity in quantities if quantity in surrogate.guides]
     fits = pd.DataFrame(
         [{n: e.held_out_r2 for n, e in zip(g.names, g.emulators, strict=True)} for g in guides]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from concurrent.futures import Executor, Future
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 from ax import Client
 from ax.api.protocols.metric import IMetric
@@ -61,11 +61,18 @@ class ExecutorRunner(IRunner):
 
     @classmethod
     def serialize_init_args(cls, obj: Any) -> dict[str, Any]:
-        """Return nothing, since it is saved as a `SavedRunner`."""
+        """Return nothing, since a function cannot be saved."""
         return {}
+
+    @classmethod
+    def deserialize_init_args(cls, *_: Any, **__: Any) -> dict[str, Any]:
+        """Return stand-ins. Ax's SQL storage loses trials unless the same class comes back."""
+        return {"client": Client(), "function": _not_saved}
 
     def run_trial(self, trial_index: int, parameterization: TParameterization) -> dict[str, Any]:
         """Start the trial."""
+        if self._function is _not_saved:
+            _not_saved()
         self._futures[trial_index] = self._pool.submit(self._function, parameterization)
         return {}
 
@@ -82,17 +89,6 @@ class ExecutorRunner(IRunner):
             return TrialStatus.FAILED
         trial.update_run_metadata({_OUTCOME: metrics_in(result, self._client)})
         return TrialStatus.COMPLETED
-
-
-class SavedRunner(IRunner):
-    """What a saved study has in place of an `ExecutorRunner`, whose function cannot be saved."""
-
-    def run_trial(self, trial_index: int, parameterization: TParameterization) -> dict[str, Any]:
-        """Say how to go on."""
-        raise UnsupportedError(
-            "A saved study does not keep its function. Call run_trials inside "
-            "`with ExecutorRunner(client, function):` again."
-        )
 
 
 class ReportedMetric(IMetric):
@@ -112,3 +108,10 @@ class ReportedMetric(IMetric):
             raise KeyError(f"The function returned {list(outcome)}, but not {self.name!r}.")
         mean, sem = outcome[self.name]
         return 0, (mean, sem)
+
+
+def _not_saved() -> NoReturn:
+    raise UnsupportedError(
+        "A saved study does not keep its function. Call run_trials inside "
+        "`with ExecutorRunner(client, function):` again."
+    )

@@ -159,6 +159,7 @@ def test_name_and_columns(read):
         ("", {}, r"sweep\.csv holds no table"),
         ("gain,power\n", {}, "'sweep' has no usable rows"),
         (CLEAN.encode("cp1252"), {"encoding": "utf-8"}, "line 3 is not utf-8.*Name its encoding"),
+        ("a,b\nÄÖÜ,1\n".encode() + b"\xeb,2\n", {}, "line 3 is not UTF-8"),
         (CLEAN, {"encoding": "klingon"}, "Unknown encoding 'klingon'"),
         (CLEAN, {"sheet": "a"}, "is a text file, which has no sheet"),
         (CLEAN, {"decimal": ";"}, "decimal must be"),

@@ -1,12 +1,12 @@
 """Tune the heliostat plant from its 13 simulations, as a user's script would."""
 
-import logging
+from pathlib import Path
 
 from ax import Client, RangeParameterConfig
-from ax.utils.common.logger import set_ax_logger_levels
 from tqdm import tqdm
 
-from ax_priorbo import Simulation, prior_strategy, recommend, trust
+from ax_priorbo.analysis.report import write_report
+from ax_priorbo.commands.report import check_target
 from ax_priorbo.plants.heliostat import (
     K_BOUNDS,
     SIX_PARAMETERS,
@@ -14,11 +14,15 @@ from ax_priorbo.plants.heliostat import (
     HeliostatPlant,
     simulated_tables,
 )
+from ax_priorbo.simulations.simulation import Simulation
+from ax_priorbo.strategy.building import prior_strategy
+from ax_priorbo.strategy.results import recommend, trust
 
 
-def run_demo(*, parameters: int, trials: int, seed: int) -> None:
+def run(*, parameters: int, trials: int, seed: int, report: Path | None) -> int:
     """Run the study and print its outcome."""
-    set_ax_logger_levels(logging.WARNING)
+    if report is not None:
+        check_target(report)
     plant = HeliostatPlant(zones=TWO_PARAMETERS if parameters == 2 else SIX_PARAMETERS)
     print(
         f"A solar tower's {parameters} aiming parameters are tuned for the most power.\n"
@@ -33,7 +37,8 @@ def run_demo(*, parameters: int, trials: int, seed: int) -> None:
         parameters=[
             RangeParameterConfig(name=name, bounds=K_BOUNDS, parameter_type="float")
             for name in plant.parameters
-        ]
+        ],
+        name="Solar tower aim points",
     )
     client.configure_optimization(objective="power")
     client.set_generation_strategy(prior_strategy(simulations, seed=seed))
@@ -60,3 +65,7 @@ def run_demo(*, parameters: int, trials: int, seed: int) -> None:
         f"error {plant.mirror_error * 1e3:.1f}, reflectivity {plant.reflectivity}):\n"
         + ranking.to_string(float_format="{:.3f}".format, na_rep="")
     )
+    if report is not None:
+        write_report(client, report)
+        print(f"\nThe report is in {report}.")
+    return 0

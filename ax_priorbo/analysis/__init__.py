@@ -1,0 +1,9 @@
+"""Cards for `Client.compute_analyses` that show why a study suggests what it does."""
+
+from ax_priorbo.analysis.agreement import AgreementPlot
+from ax_priorbo.analysis.leaders import LeadersPlot
+from ax_priorbo.analysis.mismatch import MismatchPlot
+from ax_priorbo.analysis.progress import ProgressPlot
+from ax_priorbo.analysis.trust import TrustPlot
+
+__all__ = ["AgreementPlot", "LeadersPlot", "MismatchPlot", "ProgressPlot", "TrustPlot"]

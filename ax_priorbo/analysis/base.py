@@ -1,0 +1,110 @@
+"""What the cards share: their access to the study, and their look."""
+
+import html
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar
+
+import pandas as pd
+import plotly.graph_objects as go
+from ax.adapter.base import Adapter
+from ax.analysis.analysis import Analysis
+from ax.analysis.plotly.plotly_analysis import PlotlyAnalysisCard, create_plotly_analysis_card
+from ax.core import Experiment
+from ax.exceptions.core import AxError, DataRequiredError, UserInputError
+from ax.generation_strategy.generation_strategy import GenerationStrategy
+from plotly.subplots import make_subplots
+
+from ax_priorbo.analysis.view import View
+from ax_priorbo.strategy.node import node_in
+
+# Okabe and Ito's colours, which stay apart under colour blindness.
+BLUE, ORANGE, GREEN, RED, PINK, SKY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+)
+GREY, PALE_BLUE = "#767676", "rgba(0, 114, 178, 0.15)"
+_COLUMNS, _PANEL_HEIGHT = 3, 250
+
+
+def text(value: object) -> str:
+    """Return a name as Plotly must get it, since Plotly interprets some HTML."""
+    return html.escape(str(value), quote=False)
+
+
+def panels(titles: Sequence[str], y_title: str) -> tuple[go.Figure, list[dict[str, int]]]:
+    """Return a figure with a panel for each title, and each panel's row and column."""
+    columns = min(len(titles), _COLUMNS)
+    rows = math.ceil(len(titles) / columns)
+    figure = make_subplots(
+        rows, columns, shared_yaxes="all", vertical_spacing=0.3 / rows, horizontal_spacing=0.04
+    )
+    places = [{"row": i // columns + 1, "col": i % columns + 1} for i in range(len(titles))]
+    for title, place in zip(titles, places, strict=True):
+        figure.update_xaxes(title={"text": text(title), "font_size": 12, "standoff": 4}, **place)
+    figure.update_yaxes(title_text=text(y_title), col=1)
+    return figure.update_layout(height=80 + rows * _PANEL_HEIGHT, showlegend=False), places
+
+
+class Card(Analysis):
+    """An analysis of a study that uses `prior_strategy`.
+
+    Args:
+        metric: The objective, by default; or one of several, or a metric with a constraint.
+    """
+
+    title: ClassVar[str]
+    subtitle: ClassVar[str]
+
+    def __init__(self, *, metric: str | None = None) -> None:
+        self.metric = metric
+
+    def validate_applicable_state(
+        self,
+        experiment: Experiment | None = None,
+        generation_strategy: GenerationStrategy | None = None,
+        adapter: Adapter | None = None,
+    ) -> str | None:
+        """Return why the card cannot be drawn yet, if more trials or a table would mend that."""
+        try:
+            self._check(View(node_in(generation_strategy), self.metric))
+        except DataRequiredError as error:
+            return str(error)
+        except AxError:
+            pass  # `compute` raises it again, which Ax turns into an error card
+        return None
+
+    def compute(
+        self,
+        experiment: Experiment | None = None,
+        generation_strategy: GenerationStrategy | None = None,
+        adapter: Adapter | None = None,
+    ) -> PlotlyAnalysisCard:
+        """Return the card. Its `df` has the numbers behind the figure."""
+        node = node_in(generation_strategy)
+        if experiment not in (None, node.experiment) or adapter not in (
+            None,
+            node.current_adapter(),
+        ):
+            raise UserInputError(
+                "These cards show the strategy's own experiment and model. Pass no other."
+            )
+        view = View(node, self.metric)
+        self._check(view)
+        table, figure = self._draw(view)
+        figure.update_layout(template="plotly_white", margin={"l": 60, "r": 20, "t": 30, "b": 50})
+        return create_plotly_analysis_card(
+            type(self).__name__, self.title, self.subtitle, table, figure
+        )
+
+    def _check(self, view: View) -> None:
+        """Raise `DataRequiredError` if the study lacks something that the card needs."""
+
+    @abstractmethod
+    def _draw(self, view: View) -> tuple[pd.DataFrame, go.Figure]:
+        """Return the numbers and the figure."""

@@ -1,0 +1,41 @@
+"""Say in plain words what a study has found."""
+
+import math
+
+from ax import Client
+from ax.api.types import TParameterization
+
+from ax_priorbo.strategy.goal import goal_of
+from ax_priorbo.strategy.results import Recommendation
+
+
+def spelt(value: object) -> str:
+    """Return a parameter's or a metric's value as a person would copy it."""
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def setting_in_words(parameters: TParameterization) -> str:
+    """Return the setting on one line."""
+    return ", ".join(f"{name} = {spelt(value)}" for name, value in parameters.items())
+
+
+def in_words(best: Recommendation, client: Client) -> list[str]:
+    """Return what to expect of the recommended setting, and how sure that is."""
+    goal, (low, high) = goal_of(client._experiment), best.interval
+    # Two digits of the interval's width say all that is known.
+    digits = 2 + math.ceil(
+        math.log10(max(abs(best.mean), high - low, 1e-300) / max(high - low, 1e-300))
+    )
+    mean, lower, upper = (f"{value:.{min(digits, 8)}g}" for value in (best.mean, low, high))
+    percent = math.floor(100 * best.confidence)
+    limits = "it meets the constraints, and that " * bool(goal.limits)
+    sentences = [
+        f"Expect {goal.objective.name} to average {mean} there (95 % interval: {lower} to "
+        f"{upper}). The setting has been run {'once' if best.runs == 1 else f'{best.runs} times'}.",
+        f"The chance is {'over 99' if percent >= 99 else percent} % that {limits}no other tested "
+        f"setting is better by more than {best.tolerance:.2g}. Settings that were never tried may "
+        "be better still.",
+    ]
+    if best.runs == 1:
+        sentences.append("If the plant is noisy, run it again before you rely on it.")
+    return sentences

@@ -1,0 +1,42 @@
+"""Build a client from a study's TOML file, its results sheet and its journal."""
+
+import warnings
+from pathlib import Path
+
+from ax import Client
+from ax.core import Arm, GeneratorRun
+
+from ax_priorbo.commands.cache import cached
+from ax_priorbo.commands.journal import Journal
+from ax_priorbo.commands.results_sheet import read_results
+from ax_priorbo.commands.study_file import read_study
+from ax_priorbo.strategy.history import METADATA_KEY
+from ax_priorbo.strategy.node import node_of
+
+
+def open_study(path: Path) -> Client:
+    """Return the client, with a trial for each row of the results and its emulators ready."""
+    study, journal = read_study(path), Journal(path)
+    client, sheet = study.client, study.results["path"]
+    experiment = client._experiment
+    space, metrics = experiment.search_space, list(experiment.metrics)
+    entries = read_results(space, metrics, **study.results) if sheet.exists() else []
+    if not sheet.exists():
+        message = f"{sheet} does not exist, so there are no results yet. Give it the columns"
+        warnings.warn(f"{message} {', '.join([*space.parameters, *metrics])}.", stacklevel=2)
+    for row, entry in enumerate(entries):
+        if not space.check_membership(entry.setting):
+            message = (
+                f"{sheet}, row {row + 1} lies outside the search space, so it is never recommended."
+            )
+            warnings.warn(message, stacklevel=2)
+        record = journal.record(row, entry.setting)
+        run = GeneratorRun([Arm(entry.setting)], gen_metadata={METADATA_KEY: record})
+        experiment.new_trial(run).mark_running(no_runner_required=True)
+        if entry.failed:
+            client.mark_trial_failed(row)
+        elif entry.metrics:
+            client.complete_trial(row, entry.metrics)
+    with cached(study.simulations):
+        node_of(client).current_adapter()
+    return client

@@ -1,0 +1,27 @@
+"""`ax-priorbo report`."""
+
+from pathlib import Path
+
+from ax_priorbo.analysis.report import MARK, write_report
+from ax_priorbo.commands.replay import open_study
+
+
+def run(*, study: Path, output: Path | None) -> int:
+    """Write the report, and print its path."""
+    target = output or study.with_suffix(".html")
+    check_target(target)
+    write_report(open_study(study), target)
+    print(target)
+    return 0
+
+
+def check_target(path: Path) -> None:
+    """Refuse to write where there is no folder, or over anything but an earlier report."""
+    if not path.parent.is_dir():
+        raise ValueError(f"Cannot write {path}: create the folder {path.parent} first.")
+    if path.exists():
+        with path.open("rb") as file:
+            if MARK.encode() not in file.read(500):
+                raise ValueError(
+                    f"{path} exists and is not a report, so it is kept. Name another file."
+                )

@@ -1,0 +1,64 @@
+"""`ax-priorbo suggest`."""
+
+import csv
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from ax import Client
+from ax.api.types import TParameterization
+from ax.exceptions.core import DataRequiredError, OptimizationComplete, UnsupportedError
+
+from ax_priorbo.analysis.wording import in_words, setting_in_words, spelt
+from ax_priorbo.commands.journal import Journal
+from ax_priorbo.commands.replay import open_study
+from ax_priorbo.strategy.history import record_of
+from ax_priorbo.strategy.results import recommend
+
+NOTHING_TO_SUGGEST = 3
+
+
+def run(*, study: Path, count: int) -> int:
+    """Print the next settings on standard output, and everything else on standard error."""
+    client = open_study(study)
+    try:
+        trials = client.get_next_trials(max_trials=count)
+    except (DataRequiredError, OptimizationComplete) as end:
+        # What follows the first sentence is advice for programs.
+        print(str(end).partition(" Call `")[0], file=sys.stderr)
+        _print_recommendation(client)
+        return NOTHING_TO_SUGGEST
+    experiment, journal = client._experiment, Journal(study)
+    writer = csv.DictWriter(
+        sys.stdout, list(experiment.search_space.parameters), lineterminator="\n"
+    )
+    writer.writeheader()
+    for index, setting in trials.items():
+        trial = experiment.trials[index]
+        first = min(i for i, other in experiment.trials.items() if other.arms == trial.arms)
+        if first < index:
+            print(
+                f"Row {index + 1} repeats row {first + 1}; keep its values exactly.",
+                file=sys.stderr,
+            )
+        writer.writerow(setting if first < index else _rounded(setting, client))
+        journal.note(index, setting, record_of(trial.generator_runs))
+    journal.keep()
+    return 0
+
+
+def _rounded(setting: TParameterization, client: Client) -> TParameterization:
+    """Return the setting with six digits, unless that would take it out of the search space."""
+    short = {k: float(spelt(v)) if isinstance(v, float) else v for k, v in setting.items()}
+    return short if client._experiment.search_space.check_membership(dict(short)) else setting
+
+
+def _print_recommendation(client: Client) -> None:
+    with suppress(DataRequiredError, UnsupportedError):
+        best = recommend(client)
+        print(
+            f"Use {setting_in_words(best.parameters)}.",
+            *in_words(best, client),
+            sep="\n",
+            file=sys.stderr,
+        )

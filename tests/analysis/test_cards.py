@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+from ax import ChoiceParameterConfig, Client, RangeParameterConfig
+from ax.analysis.plotly.plotly_analysis import PlotlyAnalysisCard
+from ax.core.analysis_card import ErrorAnalysisCard, NotApplicableStateAnalysisCard
+
+from ax_priorbo import Simulation, recommend, trust
+from ax_priorbo.analysis import AgreementPlot, LeadersPlot, MismatchPlot, ProgressPlot, TrustPlot
+from tests.studies import attach_random, bowl, heated, new_client, run, suggest, table
+
+KINDS = [ProgressPlot, TrustPlot, AgreementPlot, MismatchPlot, LeadersPlot]
+
+
+def card(client, analysis):
+    (found,) = client.compute_analyses([analysis], display=False)
+    assert not isinstance(found, ErrorAnalysisCard), found.blob
+    return found
+
+
+def test_progress_shows_phases_failures_and_breaches(study):
+    found = card(study, ProgressPlot())
+    runs = found.df
+    assert runs["status"].tolist() == ["done", "no result", *["done"] * 9, "running"]
+    assert runs["feasible"].tolist() == (~(study.summarize()["heat"] > 3)).tolist()
+    names = {trace.name for trace in found.get_figure().data}
+    assert names >= {"attached", "initial", "search", "replicate", "no result"}
+    assert card(study, ProgressPlot(metric="heat")).get_figure().layout.shapes[0].y0 == 3
+
+
+def test_trust_over_time_ends_at_todays_and_changes_nothing(study):
+    before = trust(study)["weight"]
+    weights = card(study, TrustPlot()).df.pivot(
+        index="trial", columns="simulation", values="weight"
+    )
+    assert weights.iloc[-1].to_dict() == pytest.approx(before.to_dict())
+    np.testing.assert_allclose(weights.sum(axis=1), 1)
+    assert trust(study)["weight"].equals(before)
+
+
+def test_agreement_has_the_tables_own_values(study):
+    found = card(study, AgreementPlot(metric="heat")).df.query("simulation == '0.3 too cool'")
+    np.testing.assert_allclose(found["simulated"], found["real"] - 0.5, atol=0.05)
+
+
+def test_the_mismatch_is_found_where_it_was_put(simulations):
+    def plant(x, y):
+        return bowl(x - 0.2, y) + 3 * np.exp(-((x + 1.2) ** 2) / 0.3)
+
+    found = card(
+        attach_random(new_client(simulations), 30, plant), MismatchPlot(simulation="close")
+    ).df
+    along = found[found["parameter"] == "x"].set_index("value")["mismatch"]
+    assert along.idxmax() == pytest.approx(-1.2, abs=0.2)
+    assert np.ptp(found[found["parameter"] == "y"]["mismatch"]) < 0.5 * np.ptp(along)
+
+
+def test_the_first_leader_is_the_recommendation(study):
+    first, best = card(study, LeadersPlot()).df.iloc[0], recommend(study)
+    assert (first["recommended"], first["parameters"], first["runs"]) == (
+        True,
+        best.parameters,
+        best.runs,
+    )
+    assert [first["low"], first["high"], first["confidence"]] == pytest.approx(
+        [*best.interval, best.confidence]
+    )
+
+
+def test_every_card_takes_choices_logarithms_and_a_single_result():
+    frame = table(bowl).assign(kind=[*"ab"] * 150, y=lambda rows: rows["y"] + 1)
+    parameters = [
+        RangeParameterConfig("x", (-2, 2), "int"),
+        RangeParameterConfig("y", (1, 20), "float", scaling="log"),
+        ChoiceParameterConfig("kind", [*"ab"], "str", is_ordered=False),
+    ]
+    client = new_client([Simulation(frame)], parameters=parameters)
+    run(client, 1, lambda x, y, kind: bowl(x, y))
+    assert all(isinstance(card(client, kind()), PlotlyAnalysisCard) for kind in KINDS)
+
+
+@pytest.mark.parametrize(
+    ("trials", "options", "drawn"),
+    [
+        (0, {}, []),
+        (3, {}, [ProgressPlot, LeadersPlot]),
+        (3, {"objective": "-cost, heat"}, [ProgressPlot]),
+    ],
+)
+def test_a_card_that_cannot_be_drawn_yet_says_so(trials, options, drawn):
+    client = attach_random(new_client(**options), trials, heated)
+    suggest(client)
+    for kind in KINDS:
+        expected = PlotlyAnalysisCard if kind in drawn else NotApplicableStateAnalysisCard
+        assert isinstance(card(client, kind()), expected)
+
+
+def test_wrong_names_and_other_strategies_get_an_error_card(study):
+    other = Client()
+    other.set_experiment(study._experiment)
+    other.configure_generation_strategy()
+    for client, analysis, message in [
+        (study, MismatchPlot(simulation="wet"), "is named 'wet'"),
+        (study, TrustPlot(metric="wear"), "Choose one of"),
+        (other, ProgressPlot(), "does not use prior_strategy"),
+    ]:
+        assert message in client.compute_analyses([analysis], display=False)[0].subtitle
