@@ -15,6 +15,7 @@ from pathlib import Path
 
 import pandas as pd
 from ax import Client
+from ax.exceptions.core import AxOptimizationWarning
 from ax.utils.common.logger import set_ax_logger_levels
 from tqdm import tqdm
 
@@ -82,6 +83,7 @@ def new_client(problem: Problem, seed: int) -> Client:
 def _execute_and_keep(runs: Sequence[Run], folder: Path, data: Path | None) -> int:
     set_ax_logger_levels(logging.ERROR)
     warnings.simplefilter("ignore")
+    warnings.simplefilter("default", AxOptimizationWarning)  # a fallback must not pass for a method
     gc.freeze()  # or collections of the imported modules land in some suggestion's time
     for run in runs:
         path = run.path(folder)

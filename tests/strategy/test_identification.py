@@ -150,5 +150,5 @@ def test_nothing_is_recommended_while_no_setting_meets_the_constraints():
 def test_constraints_that_cannot_be_served_are_refused_at_once():
     with pytest.raises(UnsupportedError, match="'mean' cannot weigh outcome constraints"):
         suggest(limited("heat <= 0", method="spo-ocba"))
-    with pytest.raises(UnsupportedError, match="relative to the baseline"):
+    with pytest.raises(UnsupportedError, match="relative to a baseline, but there is none"):
         suggest(limited("heat <= 0.9 * baseline"))
