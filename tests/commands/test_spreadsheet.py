@@ -5,8 +5,9 @@ import json
 import pytest
 
 from ax_priorbo.cli import main
+from ax_priorbo.commands.replay import open_study
 from ax_priorbo.simulations import emulation
-from tests.studies import bowl, noisy_bowl, table
+from tests.studies import bowl, noisy_bowl, record, table
 
 PARAMETERS = "[parameters]\nx = { bounds = [-2, 2] }\ny = { bounds = [0, 20] }\n"
 STUDY = 'objective = "-cost"\nresults = "results.csv"\n'
@@ -147,3 +148,17 @@ def test_inspect_says_how_a_table_was_read_and_emulated(folder, cache, capsys, m
     assert (main(["inspect", str(path)]), capsys.readouterr().out) == (0, out)
     assert main(["inspect", str(path), "--metric", "power"]) == 1
     assert "no column 'power'" in capsys.readouterr().err
+
+
+def test_a_journal_of_format_version_1_opens(folder, command):
+    (folder / ".ax-priorbo").mkdir()
+    journal = folder / ".ax-priorbo" / "study.toml.json"
+    entry = '[{"x": 0.1234567, "y": 10.0}, {"phase": "initial", "budget": null, "safety": null}]'
+    journal.write_text(f'{{"version": 1, "rows": {{"0": {entry}, "1": {entry}}}}}')
+    (folder / "results.csv").write_text("x,y,cost\n0.123,10,6\n1,10,7\n")
+    (folder / "study.toml").write_text(STUDY + PARAMETERS)
+    client = open_study(folder / "study.toml")
+    assert (record(client, 0)["phase"], record(client, 1)) == ("initial", {})
+    for text, message in (('{"version": 2, "rows": {}}', "Upgrade"), ("{", "Delete it")):
+        journal.write_text(text)
+        assert message in command("suggest")[2]
