@@ -7,6 +7,7 @@ from ax.exceptions.core import DataRequiredError
 
 from ax_priorbo.analysis.base import BLUE, GREEN, Card, text
 from ax_priorbo.analysis.view import View
+from ax_priorbo.analysis.wording import percent
 from ax_priorbo.strategy.judge import Judge
 
 _MOST = 8
@@ -62,7 +63,7 @@ class LeadersPlot(Card):
             runs = f"{row.runs} run{'s' * (row.runs > 1)}"
             figure.add_scatter(
                 x=[row.mean],
-                y=[f"arm {text(row.arm)}, {runs}: {100 * row.confidence:.0f} %"],
+                y=[f"arm {text(row.arm)}, {runs}: {percent(row.confidence)}"],
                 error_x={"array": [row.high - row.mean], "arrayminus": [row.mean - row.low]},
                 hovertext="<br>".join(text(f"{k} = {v}") for k, v in row.parameters.items()),
                 hoverinfo="x+text",

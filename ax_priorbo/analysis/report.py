@@ -85,7 +85,7 @@ def _cards(client: Client) -> list[dict[str, str]]:
                 full_html=False,
                 include_plotlyjs=False,
                 div_id=f"figure-{place}",
-                config={"displaylogo": False},
+                config={"displayModeBar": False},
             )
             about = f": {analysis.metric}" if analysis.metric and len(goal.quantities) > 1 else ""
             cards.append({"title": card.title + about, "subtitle": card.subtitle, "figure": figure})

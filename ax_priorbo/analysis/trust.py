@@ -1,6 +1,6 @@
 """The weight of each simulation as the results came in."""
 
-from itertools import cycle
+from itertools import cycle, product
 
 import numpy as np
 import pandas as pd
@@ -38,12 +38,14 @@ class TrustPlot(Card):
             if view.quantity in generator.surrogate.results:
                 weights[last] = generator.report([view.quantity])["weight"]
         table, figure = pd.DataFrame(weights).T[order].rename_axis("trial"), go.Figure()
-        for name, colour in zip(order, cycle([BLUE, ORANGE, GREEN, PINK, SKY, RED])):
+        looks = product(("", "/", ".", "x"), (BLUE, ORANGE, GREEN, PINK, SKY, RED))
+        for name, (pattern, colour) in zip(order, cycle(looks)):
             figure.add_scatter(
                 x=table.index,
                 y=table[name],
                 name=text(name),
                 stackgroup="all",
+                fillpattern={"shape": "" if name == NO_SIMULATION else pattern, "size": 5},
                 mode="lines" if len(table) > 1 else "markers",
                 line={"color": GREY if name == NO_SIMULATION else colour, "width": 1},
             )

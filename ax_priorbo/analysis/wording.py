@@ -14,6 +14,11 @@ def spelt(value: object) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
+def percent(probability: float) -> str:
+    """Return a probability, rounded down and never as a certainty."""
+    return "over 99 %" if probability > 0.99 else f"{math.floor(100 * probability)} %"
+
+
 def setting_in_words(parameters: TParameterization) -> str:
     """Return the setting on one line."""
     return ", ".join(f"{name} = {spelt(value)}" for name, value in parameters.items())
@@ -22,17 +27,16 @@ def setting_in_words(parameters: TParameterization) -> str:
 def in_words(best: Recommendation, client: Client) -> list[str]:
     """Return what to expect of the recommended setting, and how sure that is."""
     goal, (low, high) = goal_of(client._experiment), best.interval
-    # Two digits of the interval's width say all that is known.
-    digits = 2 + math.ceil(
+    # Further digits would lie well within the interval.
+    digits = 1 + math.ceil(
         math.log10(max(abs(best.mean), high - low, 1e-300) / max(high - low, 1e-300))
     )
-    mean, lower, upper = (f"{value:.{min(digits, 8)}g}" for value in (best.mean, low, high))
-    percent = math.floor(100 * best.confidence)
+    mean, lower, upper = (f"{value:.{min(max(digits, 3), 8)}g}" for value in (best.mean, low, high))
     limits = "it meets the constraints, and that " * bool(goal.limits)
     sentences = [
         f"Expect {goal.objective.name} to average {mean} there (95 % interval: {lower} to "
         f"{upper}). The setting has been run {'once' if best.runs == 1 else f'{best.runs} times'}.",
-        f"The chance is {'over 99' if percent >= 99 else percent} % that {limits}no other tested "
+        f"The chance is {percent(best.confidence)} that {limits}no other tested "
         f"setting is better by more than {best.tolerance:.2g}. Settings that were never tried may "
         "be better still.",
     ]
