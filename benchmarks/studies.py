@@ -41,6 +41,7 @@ _OPTIONS: Mapping[str, Mapping[str, Any]] = {
     "identify-ocba": _after_a_fixed_search("ocba"),
     "identify-auto": _after_a_fixed_search("auto"),
     "identify-auto-after-ocba": _after_a_fixed_search("auto"),
+    "identify-ocba-after-auto": _after_a_fixed_search("ocba"),
     **{
         f"{criterion}-{fitting}": {
             "method": Method(model="kriging", acquisition=criterion, fitting=fitting),
@@ -53,7 +54,10 @@ _OPTIONS: Mapping[str, Mapping[str, Any]] = {
         for fitting in _FITTINGS
     },
 }
-_SEARCHED_AS = {"identify-auto-after-ocba": "identify-ocba"}
+_SEARCHED_AS = {
+    "identify-auto-after-ocba": "identify-ocba",
+    "identify-ocba-after-auto": "identify-auto",
+}
 
 
 @dataclass(frozen=True)

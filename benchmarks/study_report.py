@@ -29,6 +29,7 @@ def mean_of(
     values = _by_seed(rows, column)
     base = np.ones_like(values) if over is None else over.to_numpy(float)
     draws = resamples(len(values))
+    draws = draws[base[draws].any(axis=1)]
     low, high = interval(values[draws].mean(axis=1) / base[draws].mean(axis=1))
     return f"{values.mean() / base.mean():{form}} ({low:{form}} to {high:{form}})"
 
@@ -102,20 +103,21 @@ def calibration(results: pd.DataFrame) -> str:
 
 
 def identification(results: pd.DataFrame) -> str:
-    """The runs spent on identifying, and their ratio to the first method's."""
+    """The runs spent on identifying. The methods come in pairs that share their search."""
     groups = list(_ends(results).groupby("method", sort=False))
-    first = groups[0][1].groupby("seed")["identifying"].mean()
-    rows = [
-        [
-            method,
-            mean_of(of, "identifying", ".1f"),
-            mean_of(of, "identifying", ".2f", over=first),
-            f"{(of['ending'] == 'confident').sum()} of {len(of)}",
-            f"{_is_right(of).sum()} of {len(of)}",
-            mean_of(of, "overall"),
-        ]
-        for method, of in groups
-    ]
+    rows = []
+    for place, (method, of) in enumerate(groups):
+        first = groups[place - place % 2][1].groupby("seed")["identifying"].mean()
+        rows.append(
+            [
+                method,
+                mean_of(of, "identifying", ".1f"),
+                mean_of(of, "identifying", ".2f", over=first) if place % 2 else "",
+                f"{(of['ending'] == 'confident').sum()} of {len(of)}",
+                f"{_is_right(of).sum()} of {len(of)}",
+                mean_of(of, "overall"),
+            ]
+        )
     return markdown(["method", "runs", "ratio", "reached 0.9", "right", "overall"], rows) + "\n"
 
 

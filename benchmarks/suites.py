@@ -155,7 +155,12 @@ SUITES = {
     "identification": Suite(
         runs=_grid(
             ["heliostat-noisy"],
-            ["identify-ocba", "identify-auto-after-ocba", "identify-auto"],
+            [
+                "identify-ocba-after-auto",
+                "identify-auto",
+                "identify-ocba",
+                "identify-auto-after-ocba",
+            ],
             20,
             RACE_BUDGET,
             Study,
@@ -171,7 +176,8 @@ SUITES = {
     "kgcp": Suite(
         runs=[
             *_grid(["branin"], ["kgcp-ml", "ei-ml", "cb-ml", "kgcp-slice"], 20, 20, _OF_THE_MODEL),
-            *_grid(_RUGGED, ["kgcp-ml", "ei-ml"], 20, 100, _OF_THE_MODEL),
+            *_grid(_RUGGED, ["kgcp-ml"], 20, 100, _OF_THE_MODEL),
+            *_grid(_RUGGED, ["ei-ml"], 10, 100, _OF_THE_MODEL),
             *_grid(_RUGGED, ["kgcp-slice"], 2, 100, _OF_THE_MODEL),
         ],
         summary=partial(study_report.by_problem, column="overall"),
@@ -191,7 +197,7 @@ SUITES = {
     "bounds": Suite(
         runs=_grid(
             [f"{name}-{kind}" for kind, name in product(("clean", "noisy"), WERTH)],
-            ["bounded", "ml", "map"],
+            ["bounded", "map"],
             5,
             50,
             Study,
