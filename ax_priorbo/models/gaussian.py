@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from typing import Any
 
 import torch
 from botorch.acquisition.objective import PosteriorTransform
@@ -11,14 +12,32 @@ from gpytorch.distributions import MultivariateNormal
 from linear_operator import LinearOperator, to_linear_operator
 from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
+from torch.autograd.function import once_differentiable
+
+
+class _LogDensity(torch.autograd.Function):
+    """With its gradient in closed form, which is cheaper than going back through the Cholesky."""
+
+    @staticmethod
+    def forward(context: Any, residual: Tensor, covariance: Tensor) -> Tensor:
+        root = psd_safe_cholesky(covariance)
+        white = torch.linalg.solve_triangular(root, residual.unsqueeze(-1), upper=False)
+        context.save_for_backward(root, white)
+        terms = 0.5 * white[..., 0].square() + root.diagonal(dim1=-2, dim2=-1).log()
+        return -(terms + 0.5 * math.log(math.tau)).sum(dim=-1)
+
+    @staticmethod
+    @once_differentiable
+    def backward(context: Any, outer: Tensor) -> tuple[Tensor, Tensor]:
+        root, white = context.saved_tensors
+        solved = torch.linalg.solve_triangular(root.mT, white, upper=True)
+        of_covariance = (solved * solved.mT).sub_(torch.cholesky_inverse(root))
+        return -outer[..., None] * solved[..., 0], of_covariance.mul_(0.5 * outer[..., None, None])
 
 
 def gaussian_log_density(residual: Tensor, covariance: Tensor) -> Tensor:
     """Return `log N(residual; 0, covariance)` for `... x n` and `... x n x n`."""
-    root = psd_safe_cholesky(covariance)
-    white = torch.linalg.solve_triangular(root, residual.unsqueeze(-1), upper=False).squeeze(-1)
-    log_deviations = root.diagonal(dim1=-2, dim2=-1).log()
-    return -(0.5 * white.square() + log_deviations + 0.5 * math.log(math.tau)).sum(dim=-1)
+    return _LogDensity.apply(residual, covariance)
 
 
 class GaussianModel(Model):

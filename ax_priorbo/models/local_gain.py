@@ -104,9 +104,13 @@ class LocalGainKernel(FeatureKernel):
         if self._doubt is not None:
             residual = residual + inner(u_a, u_b, diag)
         gain = per_member((2 * self.log_gain).exp(), diag)
-        product = inner(f_a, f_b, diag)
-        linear = 1 + _GAIN_VARIANCE * product + inner(apart_a, apart_b, diag)
-        smooth = linear + (-0.5 * squared).exp() * (residual + gain * product)
+        linear: Tensor | float = 1.0
+        amplitude = residual + 0 * gain  # every hyperparameter needs a gradient
+        if self.shares.shape[-1]:  # without simulations, these would be matrices of zeros
+            product = inner(f_a, f_b, diag)
+            linear = 1 + _GAIN_VARIANCE * product + inner(apart_a, apart_b, diag)
+            amplitude = residual + gain * product
+        smooth = linear + (-0.5 * squared).exp() * amplitude
         if not self._rough:
             return smooth
         # The small term keeps the gradient finite where points coincide.

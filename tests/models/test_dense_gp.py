@@ -14,6 +14,7 @@ from ax_priorbo.models import (
     StandardGP,
     fit_map,
 )
+from ax_priorbo.models.gaussian import gaussian_log_density
 from tests.gps import MODELS, both, data, good, points, scrambled, truth
 
 
@@ -127,3 +128,21 @@ def test_bad_training_data_are_named(Y, message):
 def test_members_that_share_a_kernel_are_not_fitted():
     with pytest.raises(ValueError, match="share a hyperparameter"):
         fit_map(MODELS["wmk-m"](*data()))
+
+
+@pytest.mark.parametrize(
+    ("of_residual", "of_covariance"), [((), ()), ((3,), ()), ((), (3,)), ((3,), (3,))]
+)
+def test_the_log_density_and_its_gradient_are_torchs(of_residual, of_covariance):
+    generator = torch.Generator().manual_seed(0)
+    inputs = [
+        torch.randn(shape, generator=generator, dtype=torch.double, requires_grad=True)
+        for shape in ((*of_residual, 4), (*of_covariance, 4, 6))
+    ]
+    residual, factor = inputs
+    ours = gaussian_log_density(residual, factor @ factor.mT)
+    normal = torch.distributions.MultivariateNormal(torch.zeros(4).double(), factor @ factor.mT)
+    theirs = normal.log_prob(residual)
+    torch.testing.assert_close(ours, theirs)
+    gradients = [torch.autograd.grad(value.square().sum(), inputs) for value in (ours, theirs)]
+    torch.testing.assert_close(*gradients)
