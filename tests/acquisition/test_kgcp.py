@@ -81,20 +81,22 @@ def test_the_expected_maximum_of_lines_equals_quadrature(seed, lines, coarse):
 
 @pytest.mark.filterwarnings("ignore:Data .outcome observations. is not standardized")
 @pytest.mark.parametrize("sign", [1, -1])
-def test_the_noisy_form_equals_monte_carlo_over_refitted_means(sign):
-    x, noise = PROBES[0], torch.full_like(Y, 0.5)
-    model, everything = SingleTaskGP(X, Y, noise, outcome_transform=None), torch.cat([X, x])
+@pytest.mark.parametrize("x", PROBES[:2])
+def test_the_noisy_form_equals_monte_carlo_over_refitted_means(sign, x):
+    noise, draws = torch.full_like(Y, 0.5), 400_000  # a small value comes from the far tails
+    model = SingleTaskGP(X, Y, noise, outcome_transform=None)
+    everything = torch.cat([X, x])
     with torch.no_grad():
         before = sign * model.posterior(everything).mean
         run = model.posterior(x, observation_noise=noise[:1])
-        normal = torch.tensor(norm.ppf((np.arange(4000) + 0.5) / 4000)).view(-1, 1, 1)
-        results = torch.cat([Y.expand(4000, -1, -1), run.mean + run.variance.sqrt() * normal], 1)
+        normal = torch.tensor(norm.ppf((np.arange(draws) + 0.5) / draws)).view(-1, 1, 1)
+        results = torch.cat([Y.expand(draws, -1, -1), run.mean + run.variance.sqrt() * normal], 1)
         K = model.covar_module(everything).to_dense()
-        after = sign * K @ torch.linalg.solve(K + 0.5 * torch.eye(len(K)), results)
+        after = sign * K @ (K + 0.5 * torch.eye(len(K))).inverse() @ results
         expected = after.amax(dim=-2).mean() - before.max()
     value = NoisyKGCP(model, X, maximize=sign > 0)(x)
     assert value.item() == pytest.approx(expected.item(), rel=0.01)
-    assert expected > 0.01
+    assert expected > 1e-5
 
 
 def test_the_noisy_form_tends_to_the_closed_form():

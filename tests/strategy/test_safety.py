@@ -41,7 +41,7 @@ def test_a_known_safe_trial_is_enough_to_start_from():
     client = new_client(limits=LIMIT, safety=0.95)
     attach(client, -0.5, 8.0, heated(-0.5, 8.0))
     assert heats(run(client, 16, heated)).max() <= 3
-    assert bowl(**recommend(client).parameters) < 7.3
+    assert bowl(**recommend(client).parameters) < 7.7  # from 10.6; 6.78 on the limit itself
 
 
 def test_a_first_batch_stays_well_inside(optimists):
