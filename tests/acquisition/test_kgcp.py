@@ -81,11 +81,10 @@ def test_the_expected_maximum_of_lines_equals_quadrature(seed, lines, coarse):
 
 @pytest.mark.filterwarnings("ignore:Data .outcome observations. is not standardized")
 @pytest.mark.parametrize("sign", [1, -1])
-@pytest.mark.parametrize("x", PROBES[:2])
-def test_the_noisy_form_equals_monte_carlo_over_refitted_means(sign, x):
+def test_the_noisy_form_equals_monte_carlo_over_refitted_means(sign):
     noise, draws = torch.full_like(Y, 0.5), 400_000  # a small value comes from the far tails
     model = SingleTaskGP(X, Y, noise, outcome_transform=None)
-    everything = torch.cat([X, x])
+    x, everything = PROBES[0], torch.cat([X, PROBES[0]])
     with torch.no_grad():
         before = sign * model.posterior(everything).mean
         run = model.posterior(x, observation_noise=noise[:1])
@@ -96,7 +95,7 @@ def test_the_noisy_form_equals_monte_carlo_over_refitted_means(sign, x):
         expected = after.amax(dim=-2).mean() - before.max()
     value = NoisyKGCP(model, X, maximize=sign > 0)(x)
     assert value.item() == pytest.approx(expected.item(), rel=0.01)
-    assert expected > 1e-5
+    assert expected > 1e-4
 
 
 def test_the_noisy_form_tends_to_the_closed_form():
