@@ -35,8 +35,7 @@ from ax_priorbo.strategy.fallback import or_else
 from ax_priorbo.strategy.history import METADATA_KEY, History
 from ax_priorbo.strategy.identification import Identification
 from ax_priorbo.strategy.judge import Judge
-from ax_priorbo.strategy.probing import probe_for_safety
-from ax_priorbo.strategy.schedule import Step, next_step
+from ax_priorbo.strategy.schedule import Step, next_step, step_if_exhausted
 from ax_priorbo.strategy.screening import Screening
 from ax_priorbo.strategy.settings import Settings
 
@@ -167,15 +166,7 @@ class PriorNode(GenerationNode):
             try:
                 run = self._search(history, data, opening, n=n or 1, **generator_gen_kwargs)
             except SearchSpaceExhausted:
-                if plan.safety and (setting := probe_for_safety(history)) is not None:
-                    step = Step(setting, {"phase": "replicate"})
-                elif (
-                    plan.identifies
-                    and history.tested.any()
-                    and (setting := ending.next_setting()) is not None
-                ):
-                    step = Step(setting, {"phase": "identify"})
-                else:
+                if (step := step_if_exhausted(plan, history, ending)).setting is None:
                     raise
             else:
                 record = (run.gen_metadata or {})[METADATA_KEY]

@@ -6,7 +6,7 @@ from ax_priorbo.replication.rounds import replay, short_of
 from ax_priorbo.strategy.history import History
 from ax_priorbo.strategy.identification import Identification
 from ax_priorbo.strategy.plan import Plan
-from ax_priorbo.strategy.probing import probe_while_searching
+from ax_priorbo.strategy.probing import probe_for_safety, probe_while_searching
 
 
 class Step(NamedTuple):
@@ -41,6 +41,14 @@ def next_step(
         if progress.waiting:
             waiting.append(proposal)
     return Step(None, {"waiting": waiting})
+
+
+def step_if_exhausted(plan: Plan, history: History, identification: Identification) -> Step:
+    """Return a replicate that is still worth running when no new setting is left, if any is."""
+    if plan.safety and (setting := probe_for_safety(history)) is not None:
+        return Step(setting, {"phase": "replicate"})
+    identifies = plan.identifies and history.tested.any()
+    return Step(identification.next_setting() if identifies else None, {"phase": "identify"})
 
 
 def _open_rounds(history: History) -> list[int]:

@@ -123,3 +123,11 @@ def test_a_breach_tightens_the_demand_until_clean_runs_make_up_for_it(optimists)
     attach(client, -2.0, 0.0, heated(-2.0, 0.0))
     run(client, 1, lambda x, y: {"cost": 9.0, "heat": 3.1})
     assert client._generation_strategy.adapter.generator.surrogate.safety == tightened(0.95, [True])
+
+
+def test_a_start_close_to_the_limit_is_repeated_before_giving_up():
+    client = new_client(limits=LIMIT, safety=0.95)
+    attach(client, 0.0, 9.99, heated(0.0, 9.99))
+    with pytest.raises(SearchSpaceExhausted, match="Attach a trial"):
+        run(client, 9, heated)
+    assert client.summarize()["arm_name"].tolist() == ["0_0"] * 4
