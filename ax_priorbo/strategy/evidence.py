@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from torch import Tensor
 
 from ax_priorbo.models import LocalGainGP, MismatchGP, fit_map
+from ax_priorbo.models.kernel_base import Prior
 from ax_priorbo.models.noise import Observations, UnknownNoise
 from ax_priorbo.strategy.fallback import or_else
 from ax_priorbo.strategy.units import Cube, Guides, Scale
@@ -108,9 +109,15 @@ class Evidence:
             self.X,
             self.Y,
             variances.unsqueeze(-1),
-            prior=guides if guides is None or self.gain == 1 else lambda X: self.gain * guides(X),
+            prior=guides if guides is None or self.gain == 1 else self._magnified(guides),
             categorical=self.cube.categorical,
             noise=self.noise,
             rough=rough,
             doubt=guides.doubts if guides and guides.is_partial else None,
         )
+
+    def _magnified(self, guides: Guides) -> Prior:
+        # Centred like the results. Those of a safe start lie at the tables' extreme, and the model
+        # would otherwise explain their zero mean by a gain of zero, which makes all look safe.
+        centre = guides(self.X).mean(dim=0)
+        return lambda X: self.gain * (guides(X) - centre)

@@ -148,7 +148,7 @@ class PriorGenerator(BoTorchGenerator):
         surrogate, seed = self.surrogate, options.get("seed", 0)
         taken = torch.cat([surrogate.tested, pending])
         if self.settings.plan.safety and surrogate.feasibility.unmeasured:
-            return cautious_point(self._guides, domain, taken, seed), {"phase": "initial"}
+            return cautious_point(domain, taken, seed), {"phase": "initial"}
         opening = partial(self._opening, domain, taken, seed)
         if options.get("opening") or not surrogate.can_predict:
             return opening()

@@ -12,7 +12,6 @@ from ax_priorbo.strategy.units import Guides
 
 _DISTINCT = 0.1  # share of its range by which some parameter must differ
 _SOBOL_POINTS = 1024
-_NEARLY = 0.9
 _COST_OF_DOUBT = 3.0  # in a table's deviations
 
 
@@ -36,10 +35,11 @@ def opening_point(guides: Sequence[Guides], domain: Domain, taken: Tensor, seed:
     return ranked_candidates(remoteness, domain, hints=taken[:0], taken=taken, seed=seed)[:1]
 
 
-def cautious_point(guides: Sequence[Guides], domain: Domain, taken: Tensor, seed: int) -> Tensor:
-    """Return a new point whose margin is nearly the widest or, failing that, at least half of it.
+def cautious_point(domain: Domain, taken: Tensor, seed: int) -> Tensor:
+    """Return the new point with the widest margin, if that is at least half the widest of all.
 
-    Simulations may all be optimistic, so the objective only chooses among the safest points.
+    Simulations may all be optimistic, so the objective has no say: giving up even a tenth of the
+    margin for it leads to breaches.
     """
     margin, nothing = domain.margin, taken[:0]
     assert margin is not None
@@ -47,19 +47,14 @@ def cautious_point(guides: Sequence[Guides], domain: Domain, taken: Tensor, seed
     def safety(X: Tensor) -> Tensor:
         return margin(X.squeeze(1))
 
-    safest = ranked_candidates(safety, domain, hints=nothing, taken=nothing, seed=seed)
-    if not len(safest):
+    safest = ranked_candidates(safety, domain, hints=nothing, taken=nothing, seed=seed)[:1]
+    if not len(safest) or not len(taken):
         return safest
-    widest = float(margin(domain.settle(safest[:1])).detach())
-
-    def within(share: float) -> Domain:
-        anchors = torch.cat([safest, scattered(safest[:1].repeat(64, 1), (1e-2, 0.3), seed)])
-        return replace(domain, margin=lambda X: margin(X) / widest - share, anchors=anchors)
-
-    if not len(taken):
-        return opening_point(guides, within(_NEARLY), taken, seed) if guides else safest[:1]
+    widest = float(margin(domain.settle(safest)).detach())
+    inner = replace(domain, margin=lambda X: margin(X) / widest - 0.5)
+    nearby = scattered(safest.repeat(64, 1), (1e-2, 0.3), seed)
     return ranked_candidates(
-        safety, within(0.5), hints=nothing, taken=taken, seed=seed, clearance=_DISTINCT
+        safety, inner, hints=nearby, taken=taken, seed=seed, clearance=_DISTINCT
     )[:1]
 
 

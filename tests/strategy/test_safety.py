@@ -83,13 +83,13 @@ def test_a_discrete_space_ends_when_its_safe_part_is_used_up(optimists):
         RangeParameterConfig("x", (-2, 2), "int"),
         ChoiceParameterConfig("y", [0.0, 15.0], "float", is_ordered=True),
     ]
-    client = new_client(optimists, parameters=parameters, limits=["heat <= 2.8"], safety=0.95)
+    client = new_client(optimists, parameters=parameters, limits=["heat <= 3.4"], safety=0.95)
     for x, y in [(-2, 0.0), (-1, 0.0), (-2, 15.0)]:
         attach(client, x, y, heated(x, y))
     with pytest.raises(SearchSpaceExhausted, match="lower `safety`"):
         run(client, 10, heated)
     assert set(client.summarize()["heat"]) >= {0, 1, 1.5, 2}
-    assert client.summarize()["heat"].max() <= 2.8
+    assert client.summarize()["heat"].max() <= 3.4
 
 
 def test_safety_can_be_revised_and_saved(optimists, tmp_path):
