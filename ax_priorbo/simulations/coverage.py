@@ -34,19 +34,25 @@ class Coverage:
 
     @classmethod
     def of(cls, features: Array, weights: Array) -> Self:
-        """Describe `n x features` distinct rows, by farthest-point sampling."""
+        """Describe `n x features` distinct rows."""
         rows = features * weights
         gap = float(np.clip(3 / len(rows), 0.02, 0.3))  # random rows stop short of the bounds
         box = np.stack([rows.min(axis=0) - gap, rows.max(axis=0) + gap])
         rows = np.random.default_rng(0).permutation(rows)[:_MOST_ROWS]
-        chosen, distances = [], np.full(len(rows), np.inf)
-        for _ in range(min(_LANDMARKS, len(rows))):
-            chosen.append(rows[distances.argmax()])
-            distances = np.minimum(distances, cdist(rows, chosen[-1][None])[:, 0])
+        chosen, farthest = spread_out(rows, _LANDMARKS)
         # Apart from a few stray rows, which must not make a hole look covered.
         spacing = np.quantile(np.sort(cdist(chosen, chosen), axis=1)[:, 1], 0.95)
-        radius = _SLACK * float(max(distances.max(), spacing))
-        return cls(weights=weights, box=box, landmarks=np.array(chosen), radius=radius)
+        radius = _SLACK * max(farthest, float(spacing))
+        return cls(weights=weights, box=box, landmarks=chosen, radius=radius)
+
+
+def spread_out(rows: Array, count: int) -> tuple[Array, float]:
+    """Return up to `count` rows, each the farthest from those before; and the widest gap left."""
+    chosen, distances = [], np.full(len(rows), np.inf)
+    for _ in range(min(count, len(rows))):
+        chosen.append(rows[distances.argmax()])
+        distances = np.minimum(distances, cdist(chosen[-1][None], rows)[0])
+    return np.array(chosen), float(distances.max())
 
 
 def doubts(features: Tensor, coverages: Sequence[Coverage | None]) -> Tensor:

@@ -11,8 +11,12 @@ from torch import Tensor
 
 from ax_priorbo.simulations import network
 from ax_priorbo.simulations.coverage import Coverage, doubts
+from ax_priorbo.simulations.expansion import Expansion, ExpansionStack
 from ax_priorbo.simulations.query import Array, Input, probes
+from ax_priorbo.simulations.tails import Knee
 
+NETWORKS = 2
+_AT_ONCE = 2048  # predictions; more would outgrow the processor's cache
 _NEGLIGIBLE_DOUBT = 0.2
 _OVERHANG = 0.1  # of a parameter's range
 _LEAST_STRETCH = 0.01
@@ -20,12 +24,15 @@ _LEAST_STRETCH = 0.01
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Emulator:
-    """A network that predicts one quantity of a table, in `deviation`s from its `mean`.
+    """Predicts one quantity of a table, in `deviation`s from its `mean`.
 
     Attributes:
         widths: For each input, its number of unordered categories, or 0.
-        weights: The network's, flat.
-        centre: Of each feature, as is `scale`; the network sees them standardised.
+        weights: `networks x p`, of the networks whose mean it is; empty if it is a GP's.
+        expansion: That GP's mean, or None.
+        knee: If there is one, all that is said of the quantity holds for its softened values.
+        centre: Of each feature, as is `scale`; both kinds see them standardised.
+        shift: The prediction is `(output - shift) / stretch`.
         reach: The `2 x features` box, standardised, outside which the prediction stays level.
         extent: The `2 x d` box of the rows.
         coverage: Where the rows are; None if that is everywhere in the study's space.
@@ -36,6 +43,8 @@ class Emulator:
 
     widths: tuple[int, ...]
     weights: NDArray[np.float32]
+    expansion: Expansion | None
+    knee: Knee | None
     centre: Array
     scale: Array
     reach: Array
@@ -47,6 +56,13 @@ class Emulator:
     error: float
     lowest: Array
     highest: Array
+    shift: float = 0.0
+    stretch: float = 1.0
+
+    def in_table_units(self, prediction: Tensor) -> Tensor:
+        """Return the quantity's values for these standardised predictions."""
+        values = self.mean + self.deviation * prediction
+        return values if self.knee is None else self.knee.restored(values)
 
     def within(self, inputs: Sequence[Input]) -> Self:
         """Return the same function, fitted to the space of one study.
@@ -68,7 +84,8 @@ class Emulator:
         stretch = max(float(values.std()), self.error / self.deviation, _LEAST_STRETCH)
         return replace(
             fitted,
-            weights=network.standardised(self.weights, shift, stretch),
+            shift=shift,
+            stretch=stretch,
             mean=self.mean + self.deviation * shift,
             deviation=self.deviation * stretch,
         )
@@ -91,23 +108,40 @@ class EmulatorStack(torch.nn.Module):
     def __init__(self, emulators: Sequence[Emulator]) -> None:
         super().__init__()
 
-        def stacked(field: str) -> Tensor:
-            return torch.from_numpy(np.stack([getattr(e, field) for e in emulators])).double()
+        def stacked(field: str, among: Sequence[Emulator] = emulators) -> Tensor:
+            return torch.from_numpy(np.stack([getattr(e, field) for e in among])).double()
 
+        # Those with networks come first here, and `_places` restores the order.
+        order = sorted(range(len(emulators)), key=lambda i: emulators[i].expansion is not None)
+        grouped, self._places = [emulators[i] for i in order], torch.tensor(order).argsort()
         self._widths, self._coverages = emulators[0].widths, [e.coverage for e in emulators]
-        self._centre, self._scale = stacked("centre")[:, None], stacked("scale")[:, None]
-        self._low, self._high = stacked("reach").split(1, dim=1)
-        self._layers = [
-            (matrix.contiguous(), bias)
-            for matrix, bias in network.layers(stacked("weights"), self._centre.shape[-1])
-        ]
+        self._centre, self._scale = (stacked(f, grouped)[:, None] for f in ("centre", "scale"))
+        self._low, self._high = stacked("reach", grouped).split(1, dim=1)
+        self._shift, self._stretch = stacked("shift"), stacked("stretch")
+        expansions = [e.expansion for e in grouped if e.expansion is not None]
+        self._expansions = ExpansionStack(expansions) if expansions else None
+        self._neural = len(emulators) - len(expansions)
+        if self._neural:
+            weights = stacked("weights", grouped[: self._neural]).flatten(end_dim=1)
+            layers = network.layers(weights, self._centre.shape[-1])
+            self._layers = [(matrix.contiguous(), bias) for matrix, bias in layers]
 
     def forward(self, X: Tensor) -> Tensor:
         """Return each emulator's standardised prediction."""
         rows = features(X.reshape(-1, X.shape[-1]), self._widths)
+        chunks = rows.split(max(_AT_ONCE // len(self._places), 1))
+        return torch.cat([*map(self._predict, chunks)]).reshape(*X.shape[:-1], len(self._places))
+
+    def _predict(self, rows: Tensor) -> Tensor:
         standardised = ((rows - self._centre) / self._scale).clamp(self._low, self._high)
-        values = network.evaluate(self._layers, standardised)
-        return values.T.reshape(*X.shape[:-1], len(values))
+        parts = []
+        if self._neural:
+            inputs = standardised[: self._neural].repeat_interleave(NETWORKS, dim=0)
+            outputs = network.evaluate(self._layers, inputs)
+            parts.append(outputs.unflatten(0, (self._neural, NETWORKS)).mean(dim=1))
+        if self._expansions is not None:
+            parts.append(self._expansions(standardised[self._neural :]))
+        return (torch.cat(parts)[self._places].T - self._shift) / self._stretch
 
     def doubts(self, X: Tensor) -> Tensor:
         """Return how far each prediction is an extrapolation, from 0 to 1."""

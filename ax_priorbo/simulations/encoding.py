@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 
 from ax_priorbo.simulations.coverage import Coverage
 from ax_priorbo.simulations.emulator import Emulator
+from ax_priorbo.simulations.expansion import Expansion
 from ax_priorbo.simulations.simulation import Simulation
+from ax_priorbo.simulations.tails import Knee
 
 Json = dict[str, Any]
 
@@ -50,6 +52,9 @@ def adopt_emulators(simulation: Simulation, data: Json) -> None:
     for digest, encoded in data.items():
         values = _fields_from_json(encoded)
         values["coverage"] = Coverage(**_fields_from_json(values["coverage"]))
+        if values["expansion"] is not None:
+            values["expansion"] = Expansion(**_fields_from_json(values["expansion"]))
+        values["knee"] = values["knee"] and Knee(*values["knee"])
         values["widths"] = tuple(values["widths"])
         simulation._emulators[digest] = Emulator(**values)
 
@@ -79,10 +84,12 @@ def _column_from_json(data: Json) -> pd.Series:
     return pd.Series(pd.Categorical.from_codes(_unpack(data["codes"]), data["labels"]))
 
 
-def _fields_to_json(record: Emulator | Coverage) -> Json:
+def _fields_to_json(record: Emulator | Coverage | Expansion) -> Json:
     def encoded(value: Any) -> Any:
-        if isinstance(value, Coverage):
+        if isinstance(value, Coverage | Expansion):
             return _fields_to_json(value)
+        if isinstance(value, tuple):
+            return list(value)
         return {"array": _pack(value)} if isinstance(value, np.ndarray) else value
 
     return {field.name: encoded(getattr(record, field.name)) for field in fields(record)}

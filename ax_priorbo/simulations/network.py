@@ -3,43 +3,37 @@
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn.functional import silu
 
-HIDDEN = (64, 64, 64)
-STEPS = 2500
-PEAK_LEARNING_RATE = 1e-2
-WEIGHT_DECAY = 0.01
-_AVERAGING_RATE = 0.02
+from ax_priorbo.simulations.soap import Soap
+
+HIDDEN = (32, 32, 32)
+STEPS = 1500
+_BATCH = 64
+_PEAK_RATE, _WARM_UP, _COOL_DOWN = 2e-2, 0.1, 0.7  # the last two are shares of the steps
+_AVERAGING_RATE = 0.1
 
 
-def layers(weights: Tensor, features: int) -> list[tuple[Tensor, Tensor]]:
+def blocks(weights: Tensor, features: int) -> list[Tensor]:
+    """View `networks x p` flat weights as each layer's matrices, with the bias as the last row."""
+    shapes = [(i + 1, o) for i, o in pairwise((features, *HIDDEN, 1))]
+    parts = weights.split([rows * columns for rows, columns in shapes], dim=-1)
+    return [part.unflatten(-1, shape) for part, shape in zip(parts, shapes, strict=True)]
+
+
+def layers(weights: Tensor, features: int) -> list[Sequence[Tensor]]:
     """View `networks x p` flat weights as each layer's matrices and biases."""
-    shapes = list(pairwise((features, *HIDDEN, 1)))
-    parts = weights.split([size for i, o in shapes for size in (i * o, o)], dim=-1)
-    return [
-        (matrix.unflatten(-1, shape), bias.unsqueeze(-2))
-        for shape, matrix, bias in zip(shapes, parts[::2], parts[1::2], strict=True)
-    ]
+    return [block.split([block.shape[-2] - 1, 1], dim=-2) for block in blocks(weights, features)]
 
 
-def evaluate(network: Sequence[tuple[Tensor, Tensor]], X: Tensor) -> Tensor:
+def evaluate(network: Sequence[Sequence[Tensor]], X: Tensor) -> Tensor:
     """Map `networks x n x features` inputs to `networks x n` outputs."""
     for matrix, bias in network[:-1]:
         X = silu(torch.baddbmm(bias, X, matrix))
     matrix, bias = network[-1]
     return torch.baddbmm(bias, X, matrix).squeeze(-1)
-
-
-def standardised(weights: NDArray[np.float32], shift: float, stretch: float) -> NDArray[np.float32]:
-    """Return the flat weights of the network whose output is `(output - shift) / stretch`."""
-    weights = weights.copy()
-    weights[-1] -= shift
-    weights[-1 - HIDDEN[-1] :] /= stretch
-    return weights
 
 
 def _initial_weights(X: Tensor, generator: torch.Generator) -> Tensor:
@@ -52,8 +46,8 @@ def _initial_weights(X: Tensor, generator: torch.Generator) -> Tensor:
     return torch.cat([part.flatten() for part in parts])
 
 
-def train(datasets: Sequence[tuple[Tensor, Tensor]], *, batch: int, every: int) -> Iterator[Tensor]:
-    """Fit one network to each `(n x features, n)` data set by AdamW on a one-cycle schedule.
+def train(datasets: Sequence[tuple[Tensor, Tensor, int]], *, every: int) -> Iterator[Tensor]:
+    """Fit one network to each data set of `n x features` inputs, `n` targets and a seed.
 
     Each network has a random stream of its own, so the others do not affect it.
 
@@ -61,23 +55,22 @@ def train(datasets: Sequence[tuple[Tensor, Tensor]], *, batch: int, every: int) 
         After each `every` steps, the running average of the weights, `networks x p`.
     """
     starts, batches, offset = [], [], 0
-    for X, _ in datasets:
-        generator = torch.Generator().manual_seed(0)
+    for X, _, seed in datasets:
+        generator = torch.Generator().manual_seed(seed)
         starts.append(_initial_weights(X, generator))
-        batches.append(offset + torch.randint(len(X), (STEPS, batch), generator=generator))
+        batches.append(offset + torch.randint(len(X), (STEPS, _BATCH), generator=generator))
         offset += len(X)
-    all_X, all_y = (torch.cat(column) for column in zip(*datasets, strict=True))
-    weights = torch.stack(starts).requires_grad_()
+    all_X, all_y = torch.cat([X for X, _, _ in datasets]), torch.cat([y for _, y, _ in datasets])
+    weights, features = torch.stack(starts).requires_grad_(), all_X.shape[-1]
     average = weights.detach().clone()
-    optimiser = torch.optim.AdamW([weights], weight_decay=WEIGHT_DECAY, fused=True)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, PEAK_LEARNING_RATE, total_steps=STEPS)
+    optimisers = [*map(Soap, blocks(weights.detach(), features))]
     for step, rows in enumerate(torch.stack(batches, dim=1), start=1):
-        optimiser.zero_grad()
         with torch.enable_grad():
-            error = evaluate(layers(weights, all_X.shape[-1]), all_X[rows]) - all_y[rows]
-            (error.square().sum() / batch).backward()
-        optimiser.step()
-        schedule.step()
+            error = evaluate(layers(weights, features), all_X[rows]) - all_y[rows]
+            (gradient,) = torch.autograd.grad(error.square().sum() / _BATCH, weights)
+        rate = _PEAK_RATE * min(step / STEPS / _WARM_UP, (1 - step / STEPS) / _COOL_DOWN, 1)
+        for optimiser, part in zip(optimisers, blocks(gradient, features), strict=True):
+            optimiser.step(part, rate)
         average.lerp_(weights.detach(), _AVERAGING_RATE)
         if step % every == 0:
             yield average.clone()

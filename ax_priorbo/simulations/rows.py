@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ax_priorbo.simulations.columns import MIN_ROWS, coordinates, find, lookalike, missing, position
 from ax_priorbo.simulations.outliers import tame_range
 from ax_priorbo.simulations.query import Array, Input, Query, settle
+from ax_priorbo.simulations.tails import Knee, knee_of
 
 Mask = NDArray[np.bool_]
 
@@ -27,12 +28,14 @@ class Rows:
         X: `n x d` coordinates.
         y: `n` values.
         widths: For each input, its number of unordered categories, or 0.
+        knee: Beyond which the values are to be softened, if anywhere.
         notes: What the user should know of how the table was used.
     """
 
     X: Array
     y: Array
     widths: tuple[int, ...]
+    knee: Knee | None
     notes: tuple[str, ...]
 
     @property
@@ -40,7 +43,8 @@ class Rows:
         """Equal for equal rows, whatever the study. It ignores a logarithm's last bits."""
         values = np.column_stack([self.X, self.y])
         rounded = np.ascontiguousarray(values, dtype="<f8").view("<u8") >> np.uint64(8)
-        return hashlib.sha256(repr(self.widths).encode() + rounded.tobytes()).hexdigest()
+        form = self.widths, self.knee and self.knee.width > 0
+        return hashlib.sha256(repr(form).encode() + rounded.tobytes()).hexdigest()
 
 
 def extract(table: pd.DataFrame, name: str, query: Query) -> Rows:
@@ -84,7 +88,7 @@ def extract(table: pd.DataFrame, name: str, query: Query) -> Rows:
     if not np.ptp(X[kept], axis=0).any():
         raise ValueError(f"Simulation {name!r} has the same setting in every row. Vary it.")
     widths = tuple(0 if spec.ordered else len(spec.categories) for spec in query.inputs)
-    return Rows(X[kept], y[kept], widths, tuple(notes))
+    return Rows(X[kept], y[kept], widths, knee_of(y[kept], query.sign), tuple(notes))
 
 
 def _settings(table: pd.DataFrame, name: str, query: Query) -> tuple[Array, list[str]]:

@@ -1,7 +1,8 @@
-"""Train emulators, with the length of training chosen on held-out rows."""
+"""Train emulators: a Gaussian process for a small table, and networks for a large one."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,31 +12,35 @@ from tqdm.auto import tqdm
 
 from ax_priorbo.simulations import network
 from ax_priorbo.simulations.coverage import Coverage
-from ax_priorbo.simulations.emulator import Emulator, features
+from ax_priorbo.simulations.emulator import NETWORKS, Emulator, EmulatorStack, features
+from ax_priorbo.simulations.expansion import Expansion
 from ax_priorbo.simulations.rows import Rows
 
-_FOLDS = 5
-_ENOUGH_HELD_OUT, _MOST_HELD_OUT = 40, 1000
+_FEW_ROWS = 256
+_HELD_OUT_SHARE, _MOST_HELD_OUT = 0.1, 500  # for each network
+_GOOD_FIT = 0.9
 _CHECK_EVERY = 50
 _BEST_ROWS = 32
 _EXTRAPOLATION = 0.25  # of a column's range, on each side
 
 
 class _Job:
-    """One table's training.
+    """One table's training, which keeps the fit with the least error on rows that it did not see.
 
-    The emulator learns from every row. Twins of it each learn without one fold, and their error
-    on those folds says at which step to keep the emulator and how good it is there.
+    Each network learns without a fold of its own, and the emulator is their mean.
     """
 
     def __init__(self, table: Rows) -> None:
         # Repeated settings are averaged, or a held-out row could have its twin in training.
         means = pd.Series(table.y).groupby(list(table.X.T)).mean()
+        means = means.iloc[np.random.default_rng(0).permutation(len(means))]
         self.X, y = means.index.to_frame().to_numpy(copy=True), means.to_numpy()
-        self.widths = table.widths
+        self.widths, self.knee = table.widths, table.knee
+        y = y if self.knee is None else self.knee.softened(y)
         self.mean, self.deviation = float(y.mean()), float(y.std()) if np.ptp(y) else 1.0
         raw = features(torch.from_numpy(self.X), self.widths).numpy()
         sizes = np.maximum(self.widths, 1)
+        self.groups = np.repeat(np.arange(len(sizes)), sizes).tolist()
         indicator = np.repeat(np.array(self.widths) > 0, sizes)
         ranges = np.where(np.array(self.widths) > 0, 1.0, np.ptp(self.X, axis=0))
         telling = np.ptp(self.X, axis=0) > 0
@@ -43,37 +48,50 @@ class _Job:
         varies = np.ptp(raw, axis=0) > 0
         self.centre = np.where(varies, raw.mean(axis=0), raw[0])
         self.scale = np.where(varies & ~indicator, raw.std(axis=0), 1.0)
-        self.features = torch.from_numpy((raw - self.centre) / self.scale).float()
-        self.targets = torch.from_numpy((y - self.mean) / self.deviation).float()
+        self.features = torch.from_numpy((raw - self.centre) / self.scale)
+        self.targets = torch.from_numpy((y - self.mean) / self.deviation)
+        size = min(math.ceil(_HELD_OUT_SHARE * len(y)), _MOST_HELD_OUT)
+        self.folds = torch.arange(NETWORKS * size).view(NETWORKS, size)
+        self.least_error, self.variance = math.inf, 1.0
+        self.weights = torch.empty(0)
+        self.expansion: Expansion | None = None
 
-        order = np.random.default_rng(0).permutation(len(y))
-        count = min(_FOLDS, len(y), math.ceil(_ENOUGH_HELD_OUT * _FOLDS / len(y)))
-        self.folds = [order[i::_FOLDS][:_MOST_HELD_OUT] for i in range(count)]
-        kept = [np.setdiff1d(order, fold) for fold in self.folds]
-        self.datasets = [(self.features[rows], self.targets[rows]) for rows in (order, *kept)]
-        self.batch = 128 if len(y) >= 1000 else 64 if len(y) >= 250 else 32
-        self.least_error, self.weights = math.inf, torch.empty(0)
+    def datasets(self) -> list[tuple[Tensor, Tensor, int]]:
+        """Return each network's inputs, targets and seed."""
+        kept = [~torch.isin(torch.arange(len(self.X)), fold) for fold in self.folds]
+        X, y = self.features.float(), self.targets.float()
+        return [(X[rows], y[rows], seed) for seed, rows in enumerate(kept)]
 
-    def check(self, weights: Tensor) -> None:
-        """Keep the emulator, `weights[0]`, if its twins do better than ever before."""
-        errors = [
-            self._predict(twin, self.features[fold]) - self.targets[fold]
-            for twin, fold in zip(weights[1:], self.folds, strict=True)
-        ]
-        error = float(torch.cat(errors).square().mean())
+    def try_networks(self, weights: Tensor) -> None:
+        """Keep these `networks x p` weights if they do better than all before."""
+        X, y = self.features[self.folds].float(), self.targets[self.folds]
+        error = (network.evaluate(network.layers(weights, X.shape[-1]), X) - y).square().mean()
         if error < self.least_error:
-            self.least_error, self.weights = error, weights[0].clone()
+            self.least_error, self.variance = float(error), float(y.var(correction=0))
+            self.weights = weights.clone()
+
+    def try_process(self) -> None:
+        """Fit a Gaussian process, and keep it if it beats the networks on their folds."""
+        expansion, errors = Expansion.of(self.features, self.targets, self.groups)
+        rows = self.folds.flatten() if len(self.weights) else torch.arange(len(errors))
+        if (error := float(errors[rows].square().mean())) < self.least_error:
+            self.least_error, self.variance = error, float(self.targets[rows].var(correction=0))
+            self.weights, self.expansion = torch.empty(0), expansion
+
+    @property
+    def held_out_r2(self) -> float:
+        """Of the best fit so far."""
+        return 1 - self.least_error / self.variance if self.variance else 0.0
 
     def emulator(self) -> Emulator:
         """Return the best emulator seen."""
-        held_out_variance = float(self.targets[np.concatenate(self.folds)].var(correction=0))
-        predictions = [self._predict(self.weights, rows) for rows in self.features.split(50_000)]
-        ranked = self.X[torch.cat(predictions).argsort(stable=True).numpy()]
-        low, high = (bound.double().numpy() for bound in self.features.aminmax(dim=0))
+        low, high = (bound.numpy() for bound in self.features.aminmax(dim=0))
         margin = _EXTRAPOLATION * (high - low)
-        return Emulator(
+        emulator = Emulator(
             widths=self.widths,
             weights=self.weights.numpy(),
+            expansion=self.expansion,
+            knee=self.knee,
             centre=self.centre,
             scale=self.scale,
             reach=np.stack([low - margin, high + margin]),
@@ -82,26 +100,28 @@ class _Job:
             error=self.deviation * math.sqrt(self.least_error),
             mean=self.mean,
             deviation=self.deviation,
-            held_out_r2=1 - self.least_error / held_out_variance if held_out_variance else 0.0,
-            lowest=ranked[:_BEST_ROWS].copy(),
-            highest=ranked[::-1][:_BEST_ROWS].copy(),
+            held_out_r2=self.held_out_r2,
+            lowest=self.X[:0],
+            highest=self.X[:0],
         )
+        predictions = EmulatorStack([emulator])(torch.from_numpy(self.X))
+        ranked = self.X[predictions[:, 0].argsort(stable=True).numpy()]
+        lowest, highest = ranked[:_BEST_ROWS].copy(), ranked[::-1][:_BEST_ROWS].copy()
+        return replace(emulator, lowest=lowest, highest=highest)
 
-    @staticmethod
-    def _predict(weights: Tensor, X: Tensor) -> Tensor:
-        return network.evaluate(network.layers(weights[None], X.shape[-1]), X[None])[0]
 
-
+@torch.no_grad()
 def train_emulators(tables: Sequence[Rows]) -> list[Emulator]:
-    """Train an emulator for each table of the same inputs; tables of like size train together."""
+    """Train an emulator for each table of the same inputs; all the networks train together."""
     jobs = [*map(_Job, tables)]
-    for batch in {job.batch for job in jobs}:
-        group = [job for job in jobs if job.batch == batch]
-        datasets = [dataset for job in group for dataset in job.datasets]
-        sizes = [len(job.datasets) for job in group]
-        checks = network.train(datasets, batch=batch, every=_CHECK_EVERY)
-        label, total = f"Emulating {len(group)} tables", network.STEPS // _CHECK_EVERY
+    if large := [job for job in jobs if len(job.X) > _FEW_ROWS]:
+        datasets = [dataset for job in large for dataset in job.datasets()]
+        checks = network.train(datasets, every=_CHECK_EVERY)
+        label, total = f"Emulating {len(large)} tables", network.STEPS // _CHECK_EVERY
         for weights in tqdm(checks, label, total, leave=False, disable=None, delay=2):
-            for job, own in zip(group, weights.split(sizes), strict=True):
-                job.check(own)
+            for job, own in zip(large, weights.split(NETWORKS), strict=True):
+                job.try_networks(own)
+    for job in jobs:
+        if job.held_out_r2 < _GOOD_FIT:  # networks are slow to learn ripples
+            job.try_process()
     return [job.emulator() for job in jobs]

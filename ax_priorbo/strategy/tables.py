@@ -35,18 +35,19 @@ def inputs_of(space: SearchSpace) -> tuple[Input, ...]:
     return tuple(inputs.values())
 
 
-def query_of(space: SearchSpace, quantity: Quantity) -> Query:
+def query_of(space: SearchSpace, quantity: Quantity, goal: Goal) -> Query:
     """Return what the tables are asked about a quantity."""
     held = [(p.name, p.value) for p in space.parameters.values() if isinstance(p, FixedParameter)]
     terms = tuple((term.name, term.weight) for term in quantity.terms)
-    return Query(inputs_of(space), terms, tuple(held))
+    limited = any(limit.quantity.terms == quantity.terms for limit in goal.strict().limits)
+    return Query(inputs_of(space), terms, tuple(held), 0.0 if limited else quantity.sign)
 
 
 def emulators_for(
     simulations: Mapping[str, Simulation], space: SearchSpace, goal: Goal
 ) -> dict[Quantity, dict[str, Emulator]]:
     """Return, for each quantity of the goal, the emulators of the tables that have its columns."""
-    queries = {quantity: query_of(space, quantity) for quantity in goal.quantities}
+    queries = {quantity: query_of(space, quantity, goal) for quantity in goal.quantities}
     able = {
         quantity: {name: s for name, s in simulations.items() if answers(s, query)}
         for quantity, query in queries.items()

@@ -133,7 +133,7 @@ class Guides(torch.nn.Module):
         self.emulators = emulators = list(named.values())
         self.is_partial = any(emulator.coverage is not None for emulator in emulators)
         self._stack, self._cube, self._sign = EmulatorStack(emulators), cube, sign
-        self._means, self._deviations = _double([(e.mean, e.deviation) for e in emulators]).T
+        self._deviations = _double([emulator.deviation for emulator in emulators])
 
     def forward(self, X: Tensor) -> Tensor:
         """Map `... x d` points to `... x J` values."""
@@ -145,14 +145,19 @@ class Guides(torch.nn.Module):
 
     def in_metric_units(self, X: Tensor) -> Tensor:
         """Map `... x d` points to `... x J` values as the tables would give them."""
-        return self._means + self._sign * self._deviations * self(X)
+        return self._restored(self._sign * self(X))
 
     def spans(self) -> Tensor:
         """Return how far each emulator ranges over its table, in the metric's units."""
         ends = np.stack([[e.lowest[0], e.highest[0]] for e in self.emulators], axis=1)
-        lowest, highest = self._stack(torch.from_numpy(ends)).diagonal(dim1=-2, dim2=-1)
+        values = self._restored(self._stack(torch.from_numpy(ends)))
+        lowest, highest = values.diagonal(dim1=-2, dim2=-1)
         # A flat emulator must not have its rounding errors magnified into structure.
-        return self._deviations * (highest - lowest).clamp_min(1.0)
+        return (highest - lowest).maximum(self._deviations)
+
+    def _restored(self, standardised: Tensor) -> Tensor:
+        pairs = zip(self.emulators, standardised.unbind(dim=-1), strict=True)
+        return torch.stack([emulator.in_table_units(column) for emulator, column in pairs], dim=-1)
 
     def best_rows(self, opposite: Tensor | None = None) -> Tensor:
         """Return the most promising rows of every table, `k x d`; some may be off the cube.

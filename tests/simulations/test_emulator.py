@@ -4,15 +4,23 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from hypothesis import given
+from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
+from scipy.stats import spearmanr
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 from sklearn.metrics import r2_score
 
 from ax_priorbo import Simulation
-from ax_priorbo.simulations import emulation
+from ax_priorbo.simulations import emulation, expansion
 from ax_priorbo.simulations.emulation import emulate
 from ax_priorbo.simulations.emulator import EmulatorStack
 from ax_priorbo.simulations.encoding import simulation_from_json, simulation_to_json
 from ax_priorbo.simulations.query import Input, Query
+from ax_priorbo.simulations.soap import Soap
+from ax_priorbo.simulations.tails import Knee, knee_of
+from benchmarks.problems.functions import eggholder
 from tests.studies import bowl, table
 
 INPUTS = (Input("x", bounds=(-2, 2)), Input("y", bounds=(0, 20)))
@@ -20,13 +28,13 @@ COST = (("cost", 1.0),)
 FRESH = np.random.default_rng(5).uniform((-2, 0), (2, 20), (500, 2))
 
 
-def emulator_of(simulation, inputs=INPUTS):
-    return emulate({"table": simulation}, Query(inputs, COST))[0]
+def emulator_of(simulation, inputs=INPUTS, sign=0):
+    return emulate({"table": simulation}, Query(inputs, COST, sign=sign))[0]
 
 
 def predict(emulator, X=FRESH):
-    standardised = EmulatorStack([emulator])(torch.tensor(X, dtype=torch.double))[:, 0].numpy()
-    return emulator.mean + emulator.deviation * standardised
+    standardised = EmulatorStack([emulator])(torch.tensor(X, dtype=torch.double))[:, 0]
+    return emulator.in_table_units(standardised).numpy()
 
 
 def test_noise_is_smoothed_and_the_reported_fit_is_that_on_new_rows():
@@ -67,18 +75,91 @@ def test_prediction_levels_off_far_outside_the_table(simulations):
     assert far[0] == far[1]
 
 
-def test_gradients_flow_through_the_emulators(simulations):
-    stack = EmulatorStack(emulate({s.name: s for s in simulations}, Query(INPUTS, COST)))
+def test_a_stack_of_both_kinds_keeps_their_order_and_has_gradients(simulations):
+    small = [Simulation(table(bowl, rows=rows)) for rows in (30, 50)]
+    emulators = [*map(emulator_of, (small[0], simulations[1], small[1], simulations[0]))]
+    assert [e.expansion is None for e in emulators] == [False, True, False, True]
+    stack, X = EmulatorStack(emulators), torch.tensor(np.tile(FRESH, (2, 1)))
+    torch.testing.assert_close(stack(X), torch.cat([EmulatorStack([e])(X) for e in emulators], -1))
     assert torch.autograd.gradcheck(stack, torch.tensor(FRESH[:3], requires_grad=True))
 
 
-def test_an_absent_category_is_predicted_between_the_others():
-    frame = table(lambda x, y: x).assign(mode=["a", "b"] * 150)
+def test_the_expansion_is_the_exact_gp_and_its_errors_those_of_refits(monkeypatch):
+    lengths, rng = torch.tensor([0.7, 1.5]).double(), np.random.default_rng(0)
+    monkeypatch.setattr(expansion, "_tuned", lambda *_: (lengths, 0.05))
+    X, y, fresh = rng.normal(size=(20, 2)), rng.normal(size=20), rng.normal(size=(7, 2))
+    fit, errors = expansion.Expansion.of(torch.tensor(X), torch.tensor(y), [0, 1])
+    kernel = ConstantKernel(4.0) + Matern(lengths.numpy(), nu=2.5)
+    reference = GaussianProcessRegressor(kernel, alpha=0.05, optimizer=None)
+    ours = expansion.ExpansionStack([fit])(torch.tensor(fresh)[None])[0]
+    np.testing.assert_allclose(ours, reference.fit(X, y).predict(fresh), atol=1e-5)
+    assert errors[0] == pytest.approx(
+        y[0] - reference.fit(X[1:], y[1:]).predict(X[:1])[0], abs=1e-5
+    )
+
+
+def test_a_large_table_that_networks_cannot_learn_gets_a_gaussian_process():
+    def rugged(x, y):
+        return eggholder(np.column_stack([256 * x, 51.2 * (y - 10)]))
+
+    emulator = emulator_of(Simulation(table(rugged, rows=2000)))
+    assert len(emulator.expansion.centres) == 400
+    assert r2_score(rugged(*FRESH.T), predict(emulator)) > 0.75
+
+
+def test_soap_solves_an_ill_conditioned_problem_that_adam_does_not():
+    rng = np.random.default_rng(0)
+    turn = np.linalg.qr(rng.normal(size=(8, 8)))[0]
+    A = torch.tensor(turn * np.logspace(0, -3, 8) @ turn.T).float()
+    target, ours, adams = torch.tensor(rng.normal(size=(1, 8, 8))).float(), *torch.zeros(2, 1, 8, 8)
+    soap, adam = Soap(ours), torch.optim.Adam([adams])
+    for rate in np.linspace(0.05, 0, 300):
+        soap.step(A @ (ours - target), rate)
+        adams.grad, adam.param_groups[0]["lr"] = A @ (adams - target), rate
+        adam.step()
+    assert (ours - target).norm() < 0.1 * (adams - target).norm()
+
+
+@pytest.mark.parametrize("rows", [150, 600])
+def test_a_long_bad_tail_does_not_drown_the_good_values(rows):
+    def unstable(x, y):
+        return bowl(x, y) + np.exp(12 * (x - 1))
+
+    emulator = emulator_of(Simulation(table(unstable, rows=rows)), sign=-1)
+    truth, predicted = unstable(*FRESH.T), predict(emulator)
+    np.testing.assert_allclose(predicted[truth < 8], truth[truth < 8], atol=0.5)
+    assert spearmanr(predicted, truth).statistic > 0.98
+    assert np.median((predicted / truth)[truth > 1000]) == pytest.approx(1, abs=0.3)
+
+
+@given(seed=st.integers(0, 1000), sign=st.sampled_from([-1, 1]))
+def test_only_a_long_bad_tail_is_softened_and_it_can_be_restored(seed, sign):
+    normal = np.random.default_rng(seed).normal(size=500)
+    values = -sign * np.exp(2 * normal)
+    assert knee_of(normal, sign) is knee_of(values, -sign) is knee_of(values, 0) is None
+    knee = knee_of(values, sign)
+    softened = knee.softened(values)
+    assert np.array_equal(softened.argsort(), values.argsort())
+    np.testing.assert_allclose(knee.restored(torch.tensor(softened)), values)
+
+
+@pytest.mark.parametrize("rows", [40, 300])
+def test_an_absent_category_is_predicted_between_the_others(rows):
+    frame = table(lambda x, y: x, rows).assign(mode=["a", "b"] * (rows // 2))
     frame["cost"] += 4 * (frame["mode"] == "b")
     inputs = (Input("x"), Input("mode", categories=("a", "b", "c"), ordered=False))
     a, b, c = predict(emulator_of(Simulation(frame), inputs), [[0, 0], [0, 1], [0, 2]])
     assert (a, b) == pytest.approx((0, 4), abs=0.1)
     assert a < c < b
+
+
+def test_json_keeps_a_gaussian_process_and_its_knee(monkeypatch):
+    original = Simulation(table(lambda x, y: np.exp(3 * x), rows=40))
+    emulator = emulator_of(original, sign=-1)
+    restored = simulation_from_json(json.loads(json.dumps(simulation_to_json(original))))
+    monkeypatch.delattr(emulation, "train_emulators")
+    assert isinstance(emulator_of(restored, sign=-1).knee, Knee)
+    assert np.array_equal(predict(emulator_of(restored, sign=-1)), predict(emulator))
 
 
 def test_json_keeps_table_and_emulator_to_the_bit(simulations, monkeypatch):

@@ -199,5 +199,9 @@ def test_format_version_1_opens_whole(monkeypatch):
     assert_frame_equal(settings.simulations["close"].table, expected, check_dtype=False)
     (guides,) = client._generation_strategy.adapter.generator.surrogate.guides.values()
     middle = guides.in_metric_units(torch.tensor([[0.5, 0.5]]).double())
-    assert middle.item() == pytest.approx(bowl(0, 10), abs=0.05)
+    assert middle[0].tolist() == pytest.approx([bowl(0, 10), bowl(0, 10) + 1], abs=0.1)
+    assert [(e.expansion is None, e.knee is None) for e in guides.emulators] == [
+        (False, True),
+        (True, False),
+    ]
     assert list(client.get_next_trials(max_trials=1)) == [4]

@@ -1,0 +1,114 @@
+"""The mean of a Gaussian process, as a sum of kernels on a bounded number of centres."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import torch
+from scipy.optimize import minimize
+from torch import Tensor
+
+from ax_priorbo.simulations.coverage import spread_out
+from ax_priorbo.simulations.query import Array
+
+_TO_TUNE, _CENTRES, _MOST_ROWS = 300, 400, 4000
+_LEVEL_VARIANCE = 4.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Expansion:
+    """`level + Σ_i coefficients[i] k(x / lengths, centres[i])`, with a Matérn 5/2 kernel.
+
+    Attributes:
+        lengths: Of each feature.
+        centres: `m x features`, in those lengths.
+    """
+
+    lengths: Array
+    centres: Array
+    coefficients: Array
+    level: float
+
+    @classmethod
+    def of(cls, X: Tensor, y: Tensor, groups: Sequence[int]) -> tuple[Self, Tensor]:
+        """Fit standardised rows, in random order, whose features share lengths in these `groups`.
+
+        Returns:
+            The fit, and the error at each row used of a fit without that row.
+        """
+        X, y = X[:_MOST_ROWS], y[:_MOST_ROWS]
+        lengths, noise = _tuned(X[:_TO_TUNE], y[:_TO_TUNE], torch.tensor(groups))
+        X = X / lengths
+        centres = X if len(X) <= _CENTRES else torch.from_numpy(spread_out(X.numpy(), _CENTRES)[0])
+        # Ridge regression on Nyström features, which is the exact GP if every row is a centre.
+        root = torch.linalg.cholesky(_covariance(centres, centres) + 1e-9 * torch.eye(len(centres)))
+        basis = torch.linalg.solve_triangular(root, _covariance(centres, X), upper=False)
+        normal = torch.linalg.cholesky(basis @ basis.T + noise * torch.eye(len(centres)))
+        white = torch.linalg.solve_triangular(normal, basis, upper=False)
+        left_out = (y - white.T @ (white @ y)) / (1 - white.square().sum(dim=0))
+        solved = torch.linalg.solve_triangular((root @ normal).T, white @ y[:, None], upper=True)
+        return cls(
+            lengths=lengths.numpy(),
+            centres=centres.numpy(),
+            coefficients=solved[:, 0].numpy(),
+            level=_LEVEL_VARIANCE * float(solved.sum()),
+        ), left_out
+
+
+class ExpansionStack:
+    """Expansions of the same features, as a map from `J x n x features` to `J x n`."""
+
+    def __init__(self, expansions: Sequence[Expansion]) -> None:
+        def padded(field: str) -> Tensor:
+            arrays = [torch.tensor(getattr(expansion, field)) for expansion in expansions]
+            return torch.nn.utils.rnn.pad_sequence(arrays, batch_first=True)
+
+        self._lengths, self._centres = padded("lengths")[:, None], padded("centres")
+        self._coefficients = padded("coefficients").unsqueeze(-1)
+        self._levels = self._centres.new_tensor([[expansion.level] for expansion in expansions])
+
+    def __call__(self, X: Tensor) -> Tensor:
+        """Return each expansion's values at its own points."""
+        values = _matern(X / self._lengths, self._centres) @ self._coefficients
+        return self._levels + values.squeeze(-1)
+
+
+def _matern(a: Tensor, b: Tensor) -> Tensor:
+    squared = a.square().sum(-1, keepdim=True) + b.square().sum(-1).unsqueeze(-2) - 2 * a @ b.mT
+    r = (5 * squared).clamp_min(1e-20).sqrt()
+    return (1 + r * (1 + r / 3)) * (-r).exp()
+
+
+def _covariance(a: Tensor, b: Tensor) -> Tensor:
+    return _LEVEL_VARIANCE + _matern(a, b)
+
+
+def _tuned(X: Tensor, y: Tensor, groups: Tensor) -> tuple[Tensor, float]:
+    """Return the most probable lengths, and ratio of the noise's variance to the signal's."""
+    count = int(groups.max()) + 1
+    # A uniform feature spans 3.5 of its deviations, and distances grow as the root of the count.
+    mode = X.new_tensor([math.log(count) / 2 + 0.5] * count + [-8.0])
+    spread = X.new_tensor([1.2] * count + [4.0])
+
+    def loss(values: Array) -> tuple[float, Array]:
+        with torch.enable_grad():
+            logs = torch.tensor(values, requires_grad=True)
+            scaled = X / logs[groups].exp()
+            K = _covariance(scaled, scaled) + logs[-1].exp() * torch.eye(len(X))
+            penalty = ((logs - mode) / spread).square().sum() / 2
+        # The likelihood, with the signal's variance at its best, and its gradient in closed form.
+        root = torch.linalg.cholesky(K.detach())
+        inverse = torch.cholesky_inverse(root)
+        solved = inverse @ y
+        variance = (y @ solved + 1e-9) / len(y)
+        slope = (inverse - solved.outer(solved) / variance) / 2
+        (gradient,) = torch.autograd.grad([K, penalty], logs, [slope, torch.ones_like(penalty)])
+        value = len(y) * variance.log() / 2 + root.diagonal().log().sum() + penalty.detach()
+        return float(value), gradient.numpy()
+
+    start = np.append(mode[:-1].numpy() - 1, -4.0)
+    bounds = [(-3.0, 6.0)] * count + [(-15.0, 5.0)]
+    found = minimize(loss, start, jac=True, bounds=bounds, options={"maxiter": 40, "ftol": 1e-4})
+    return torch.tensor(found.x)[groups].exp(), math.exp(found.x[-1])
