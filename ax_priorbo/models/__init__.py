@@ -7,7 +7,8 @@ from ax_priorbo.models.fitting import fit_map
 from ax_priorbo.models.forest import ForestModel
 from ax_priorbo.models.kriging import KrigingGP, MaternKernel
 from ax_priorbo.models.likelihood import fit_ml
-from ax_priorbo.models.local_gain import LocalGainGP, LocalGainKernel
+from ax_priorbo.models.local_gain import LocalGainGP
+from ax_priorbo.models.local_gain_kernel import LocalGainKernel
 from ax_priorbo.models.means import WeightedPriorMean
 from ax_priorbo.models.mixture import WeightedMixtureGP, WeightedMixtureKernel
 from ax_priorbo.models.prior_informed import PriorInformedGP, PriorInformedKernel

@@ -96,8 +96,9 @@ class DenseGP(GaussianModel, gpytorch.Module):
 
     def expected(self, X: Tensor) -> Tensor:
         """Return only the posterior means at `... x q x d` points."""
-        cross = self.covar_module.between(self.covar_module.embed(X), self._features)
-        return self.mean_module(X) + (cross @ self._solution().coefficients).squeeze(-1)
+        features = self.covar_module.embed(X)
+        cross = self.covar_module.between(features, self._features)
+        return self._prior_mean(X, features) + (cross @ self._solution().coefficients).squeeze(-1)
 
     def left_out_means(self) -> Tensor:
         """Return each observation's prediction from all the others, `batch_shape x n`."""
@@ -168,9 +169,12 @@ class DenseGP(GaussianModel, gpytorch.Module):
             self._features = self._features_for_fitting = self.covar_module.embed(X)
         self._solved: tuple[Tensor, _Solution] | None = None
 
+    def _prior_mean(self, X: Tensor, features: Tensor) -> Tensor:
+        return self.mean_module(X)
+
     def _prior_on(self, features: Tensor) -> tuple[Tensor, Tensor]:
         covariance = self.covar_module.between(features, features)
-        return self.mean_module(self.train_X), covariance + self.noise().diag_embed()
+        return self._prior_mean(self.train_X, features), covariance + self.noise().diag_embed()
 
     @torch.no_grad()
     def _solution(self) -> _Solution:
@@ -194,7 +198,7 @@ class DenseGP(GaussianModel, gpytorch.Module):
         features = self.covar_module.embed(X)
         cross = self.covar_module.between(features, self._features)
         explained = cross @ inverse_root.mT
-        mean = self.mean_module(X) + (cross @ coefficients).squeeze(-1)
+        mean = self._prior_mean(X, features) + (cross @ coefficients).squeeze(-1)
         prior = self.covar_module.between(features, features, diag=diag)
         left = prior - (explained.square().sum(dim=-1) if diag else explained @ explained.mT)
         mean, left = self._add_trend(mean, left, explained, diag)

@@ -20,6 +20,17 @@ def fixed(prior: Prior) -> Prior:
     return partial(prior)
 
 
+def simulated(prior: Prior, X: Tensor, count: int) -> Tensor:
+    """Return `prior(X)`, checked to have a column for each of `count` simulations."""
+    values = prior(X)
+    if values.shape != (expected := (*X.shape[:-1], count)):
+        raise ValueError(
+            f"The prior must map {tuple(X.shape)} to {expected}, one column for each "
+            f"simulation in the batch, but gave {tuple(values.shape)}."
+        )
+    return values
+
+
 # Two categories are as far apart as two uniform points of the unit interval are on average.
 _SQUARED_CATEGORY_DISTANCE = 1 / 6
 

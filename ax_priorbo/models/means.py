@@ -5,41 +5,22 @@ from gpytorch.means import Mean
 from torch import Tensor
 
 from ax_priorbo.models.hyperparameters import BoundedNormal
-from ax_priorbo.models.kernel_base import Prior, fixed
+from ax_priorbo.models.kernel_base import Prior, fixed, simulated
 
 
-class BlendMean(Mean):
-    """A fixed blend of the simulations for each member: `m_i(x) = Σ_j shares[i, j] f_j(x)`.
-
-    Args:
-        prior: The simulations.
-        shares: `batch_shape x J`.
-    """
+class SimulationMean(Mean):
+    """Member j follows simulation j: `m_j(x) = f_j(x)`. Without a batch there is one simulation."""
 
     shares: Tensor
 
-    def __init__(self, prior: Prior, shares: Tensor) -> None:
+    def __init__(self, prior: Prior, batch_shape: tuple[int, ...] = ()) -> None:
         super().__init__()
-        self.prior = fixed(prior)
-        self.register_buffer("shares", shares.unsqueeze(-2))
+        self.prior, count = fixed(prior), torch.Size(batch_shape).numel()
+        self.register_buffer("shares", torch.eye(count).view(*batch_shape, 1, count))
 
     def forward(self, x: Tensor) -> Tensor:
         """Map `... x n x d` inputs to `... x n` means; `...` broadcasts with the batch."""
-        values = self.prior(x)
-        if values.shape != (expected := (*x.shape[:-1], self.shares.shape[-1])):
-            raise ValueError(
-                f"The prior must map {tuple(x.shape)} to {expected}, one column for each "
-                f"simulation in the batch, but gave {tuple(values.shape)}."
-            )
-        return (values * self.shares).sum(dim=-1)
-
-
-class SimulationMean(BlendMean):
-    """Member j follows simulation j: `m_j(x) = f_j(x)`. Without a batch there is one simulation."""
-
-    def __init__(self, prior: Prior, batch_shape: tuple[int, ...] = ()) -> None:
-        count = torch.Size(batch_shape).numel()
-        super().__init__(prior, torch.eye(count).view(*batch_shape, count))
+        return (simulated(self.prior, x, self.shares.shape[-1]) * self.shares).sum(dim=-1)
 
 
 class WeightedPriorMean(SimulationMean):

@@ -20,8 +20,8 @@ class Evidence:
 
     Attributes:
         noisy: Whether the study replicates, which says that its plant is noisy.
-        gain: By how much `auto`'s members magnify the simulations. They expect to follow half of
-            a simulation's variation, which would be rash for a quantity with a safety limit.
+        cautious: Whether the quantity has a safety limit, so that it must not be taken to vary
+            less than its simulations do.
     """
 
     observations: Observations
@@ -29,7 +29,7 @@ class Evidence:
     scale: Scale
     guides: Guides | None
     noisy: bool
-    gain: float = 1.0
+    cautious: bool = False
 
     @property
     def X(self) -> Tensor:
@@ -109,15 +109,16 @@ class Evidence:
             self.X,
             self.Y,
             variances.unsqueeze(-1),
-            prior=guides if guides is None or self.gain == 1 else self._magnified(guides),
+            prior=self._centred(guides) if guides and self.cautious else guides,
             categorical=self.cube.categorical,
             noise=self.noise,
             rough=rough,
             doubt=guides.doubts if guides and guides.is_partial else None,
+            cautious=self.cautious,
         )
 
-    def _magnified(self, guides: Guides) -> Prior:
-        # Centred like the results. Those of a safe start lie at the tables' extreme, and the model
-        # would otherwise explain their zero mean by a gain of zero, which makes all look safe.
+    def _centred(self, guides: Guides) -> Prior:
+        # A safe start lies at the tables' extreme, where the local gain would make even the
+        # shortest step uncertain. Here it grows with the way towards the limit instead.
         centre = guides(self.X).mean(dim=0)
-        return lambda X: self.gain * (guides(X) - centre)
+        return lambda X: guides(X) - centre

@@ -116,8 +116,8 @@ class PriorSurrogate(Surrogate):
             scale = Scale.of(pooled, quantity.sign, statistics.median(deviations), least)
             results = pooled if aggregate else self._observations(dataset, aggregate=False)
             noisy = self._settings.plan.replication is not None
-            gain = 2.0 if least else 1.0
-            evidence = Evidence(scale.standardise(results), self.cube, scale, guides, noisy, gain)
+            seen = scale.standardise(results)
+            evidence = Evidence(seen, self.cube, scale, guides, noisy, cautious=least > 0)
             self._evidence[quantity, aggregate] = evidence
         return self._evidence[quantity, aggregate]
 

@@ -24,7 +24,7 @@ def test_posterior_has_the_moments_of_draws_from_the_mixture():
 def test_weight_goes_to_the_simulation_that_explains_the_data():
     weights = fit_map(LocalGainGP(*data(), prior=both)).committee().weights
     assert weights[0] > 0.9
-    assert weights.min() >= 0.05 / 4 - 1e-12
+    assert weights.min() >= 0.02 / 4 - 1e-12
 
 
 def test_a_useless_simulation_loses_to_the_plain_member():

@@ -75,7 +75,9 @@ def test_conditioning_equals_having_had_the_data_and_leaves_the_original():
     (X, Y), test = data(), points(3, seed=1)
     few = scrambled(LocalGainGP(X[:8], Y[:8], prior=both))
     before = few.marginals(test)
-    expected = scrambled(LocalGainGP(X, Y, prior=both)).marginals(test)
+    whole = scrambled(LocalGainGP(X, Y, prior=both))
+    whole.covar_module.centres = few.covar_module.centres  # they stay, as hyperparameters do
+    expected = whole.marginals(test)
     assert_close(few.condition_on_observations(X[8:], Y[8:]).marginals(test), expected)
     assert_close(few.given(X, Y).marginals(test), expected)
     assert_close(few.marginals(test), before)

@@ -61,22 +61,50 @@ def test_local_gain_moments_match_draws_from_its_generative_model():
     X, draws = points(4, seed=1), 400_000
     gp = scrambled(LocalGainGP(*data(), prior=both))
     kernel, rng = gp.covar_module, np.random.default_rng(0)
-    R = rbf(X, X, kernel.log_lengthscale[0]).numpy()
+    arguments = torch.cat([X, good(X)], dim=-1)
+    lengths = torch.cat([kernel.log_lengthscale[0], kernel.log_level_length[0]], dim=-1)
+    R = rbf(arguments, arguments, lengths).numpy()
     g, r = (
         log.exp()[0].item() * rng.multivariate_normal(np.zeros(4), R, draws)
-        for log in (kernel.log_gain, kernel.log_residual)
+        for log in (kernel.log_local_gain, kernel.log_residual)
     )
-    c, b = rng.normal(0, 1, (draws, 1)), rng.normal(0.5, 0.5, (draws, 1))
-    z = c + (b + g) * good(X).numpy().T + r
-    np.testing.assert_allclose(gp.mean_module(X)[0], z.mean(axis=0), atol=0.01)
-    np.testing.assert_allclose(dense(kernel, X)[0], np.cov(z.T), atol=0.015)
+    b = rng.normal(kernel.gain[0].item(), 0.3, (draws, 1))
+    shift = rng.normal(0, kernel.log_shift.exp()[0].item(), (draws, 2))
+    middle = 0.97 * X + 0.015  # of the differences
+    slopes = torch.autograd.functional.jacobian(lambda x: good(x).sum(), middle).numpy()
+    f, centre = good(X).numpy().T, good(data()[0]).mean().item()
+    z = kernel.log_unit.exp()[0].item() * (b * (f - centre) + shift @ slopes.T + g * f + r)
+    np.testing.assert_allclose(gp.mean_module(X)[0].detach(), z.mean(axis=0), atol=0.015)
+    np.testing.assert_allclose(dense(kernel, X)[0] - 100, np.cov(z.T), rtol=0.01, atol=0.02)
 
 
 def test_consensus_member_adds_the_simulations_sample_covariance():
     X = points(5, seed=1)
     consensus = dense(LocalGainGP(*data(), prior=both).covar_module, X)[-1]
     of_mean = LocalGainGP(*data(), prior=lambda X: both(X).mean(dim=-1, keepdim=True))
-    assert_close(consensus - dense(of_mean.covar_module, X)[0], torch.tensor(np.cov(both(X))))
+    added = consensus - dense(of_mean.covar_module, X)[0]
+    assert_close(added, 0.15 * torch.tensor(np.cov(both(X))))
+
+
+def test_the_simulations_are_only_asked_about_the_cube_and_whole_categories():
+    def fussy(X):
+        assert ((X[..., 0] >= 0) & (X[..., 0] <= 1) & (X[..., 1] % 1 == 0)).all()
+        return X[..., :1] ** 2
+
+    X = torch.tensor([[0.0, 0.0], [1.0, 3.0]]).double()
+    gp = LocalGainGP(X, X[:, :1], prior=fussy, categorical=[1])
+    assert gp.covar_module.embed(X)[0, :, 3].tolist() == pytest.approx([0.03, 1.97])
+
+
+def test_a_shifted_peak_is_found_from_its_flanks():
+    def peak(X, at):
+        return 6 * (-(X - at).square().sum(dim=-1, keepdim=True) / 0.08).exp() - 1.5
+
+    X = 0.5 + 0.1 * torch.tensor([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]]).double()
+    Y, truth = peak(X, X.new_tensor([0.55, 0.46])), [0.55, 0.46]
+    gp = fit_map(LocalGainGP(X, (Y - Y.mean()) / Y.std(), prior=lambda X: peak(X, 0.5)))
+    grid = torch.cartesian_prod(*[torch.linspace(0, 1, 101).double()] * 2)
+    assert grid[gp.expected(grid)[0].argmax()].tolist() == pytest.approx(truth, abs=0.015)
 
 
 def test_prior_informed_kernel_is_equation_3_14():

@@ -69,7 +69,7 @@ def test_particles_agree_with_importance_sampling_from_the_prior():
     noise = Observations.of(X, Y).unknown_noise()
     gp = LocalGainGP(X, Y, noise=noise, members=torch.zeros(40_000, dtype=torch.long))
     view = FlatView(gp)
-    deviations = [noise.prior.deviation, 1.0, 1.0, 0.7]
+    deviations = [noise.prior.deviation, 1.0, 1.0]
     values = np.random.default_rng(0).normal(view.read(), deviations).clip(*view.bounds.T)
     view.write(values)
     weights = gp.log_marginal_likelihood().softmax(dim=0).detach().numpy()

@@ -1,0 +1,168 @@
+"""The ways in which reality may depart from a simulation, as one kernel."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from ax_priorbo.models.hyperparameters import BoundedNormal
+from ax_priorbo.models.kernel_base import (
+    FeatureKernel,
+    Prior,
+    fixed,
+    inner,
+    lengthscale_prior,
+    per_member,
+    simulated,
+    squared_distance,
+)
+
+# Most of the gain is fitted rather than left in the kernel, where its chance of being negative
+# would make a simulation's worst point look promising.
+_GAIN, _GAIN_DEVIATION = BoundedNormal(1.0, 0.7, low=-3.0, high=4.0), 0.3
+_BLEND_VARIANCE = 0.15
+# As good as unknown. Otherwise the results' zero mean would count as evidence of a small unit.
+_OFFSET_VARIANCE = 100.0
+# The floor keeps a simulation that was right at one peak from being believed at all the others.
+_LOCAL_GAIN = BoundedNormal(-1.0, 0.7, low=-1.0, high=3.0)
+_UNIT, _KNOWN_UNIT = BoundedNormal(0.0, 1.5, -4.0, 5.0), BoundedNormal(0.0, 0.5, 0.0, 5.0)
+_SHIFT = BoundedNormal(-2.8, 0.7, low=-6.0, high=0.0)
+_LEVEL_LENGTH = BoundedNormal(1.0, 1.0, low=-2.0, high=4.0)
+_ROUGHNESS = BoundedNormal(-4.0, 1.5, low=-8.0, high=2.0)
+_DOUBT = 2.0  # the error of a full extrapolation, in the simulation's deviations
+_STEP = 0.03  # for the slopes; wide enough to pass over an emulator's ripples
+
+
+class LocalGainKernel(FeatureKernel):
+    """`C + u² (0.09 h h' + s_t² ∇f·∇f' + (s_r² + s_g² f f') R)` for a batch of M blends f.
+
+    h is f less its mean at the tested points, and R a squared-exponential correlation of x and
+    f(x). C is 100, or 1 if there is no simulation at all. A member that blends several simulations
+    also gets 0.15 u² of their sample covariance, which lets the results weigh them anew. One that
+    blends none is a plain GP, with u = 1.
+
+    Args:
+        prior: The simulations, each standardised.
+        shares: `M x J`; a row is zero, or spreads 1 evenly over some of the simulations.
+        tested: `n x d` points.
+        categorical: Input columns that hold category codes.
+        rough: Whether to add `s_q² exp(-r)` on R's length-scales. It takes up kinks and ripples,
+            which unlike noise do not average away when a setting is repeated.
+        doubt: Like `prior`, with values v from 0 to 1 that say how far each simulation is
+            extrapolated. It adds `4 u² v v' R`, so a member knows nothing there.
+        cautious: Whether u is at least 1, for observations standardised as the simulations are.
+    """
+
+    shares: Tensor
+    centres: Tensor
+    log_lengthscale: Tensor
+    log_residual: Tensor
+    log_unit: Tensor
+    gain: Tensor
+    log_local_gain: Tensor
+    log_shift: Tensor
+    log_level_length: Tensor
+    log_rough: Tensor
+
+    def __init__(
+        self,
+        prior: Prior,
+        shares: Tensor,
+        tested: Tensor,
+        *,
+        categorical: Sequence[int] = (),
+        rough: bool = False,
+        doubt: Prior | None = None,
+        cautious: bool = False,
+    ) -> None:
+        super().__init__(batch_shape=shares.shape[:1])
+        (members, self._count), size = shares.shape, tested.shape[-1]
+        self.prior, self._doubt = fixed(prior), None if doubt is None else fixed(doubt)
+        self._categorical, self._rough = categorical, rough
+        self._numeric = [i for i in range(size) if i not in categorical]
+        self._sizes = [size + 1, len(self._numeric), self._count, int(doubt is not None)]
+        values = simulated(prior, tested, self._count).detach()
+        self.register_buffer("shares", shares.unsqueeze(-1))
+        self.register_buffer("centres", shares @ values.mean(dim=0).unsqueeze(-1))
+        plain = (shares == 0).all(dim=-1).double()
+        lengthscale_prior(size).register(self, "log_lengthscale", (members, 1, size))
+        BoundedNormal(plain - 1, 1.0, low=-3.0, high=3.0).register(self, "log_residual", (members,))
+        if self._count:
+            (_KNOWN_UNIT if cautious else _UNIT).register(self, "log_unit", (members,))
+            _GAIN.register(self, "gain", (members,))
+            _LOCAL_GAIN.register(self, "log_local_gain", (members,))
+            _SHIFT.register(self, "log_shift", (members,))
+            _LEVEL_LENGTH.register(self, "log_level_length", (members, 1, 1))
+        if rough:
+            _ROUGHNESS.register(self, "log_rough", (members,))
+
+    def embed(self, X: Tensor) -> Tensor:
+        """Return `... x M x n x k`: x, f, ∇f, the simulations' departures from f, and any doubt."""
+        if not self._count:
+            return X.expand(*torch.broadcast_shapes(X.shape[:-2], self.batch_shape), -1, -1)
+        values, slopes = self._values_and_slopes(X)
+        blend, blended = values @ self.shares, (self.shares.mT > 0).to(X)
+        weights = _BLEND_VARIANCE * blended / (blended.sum(dim=-1, keepdim=True) - 1).clamp_min(1)
+        parts = [
+            X.expand(*blend.shape[:-1], -1),
+            blend,
+            (slopes.flatten(-3, -2) @ self.shares).view(*blend.shape[:-1], len(self._numeric)),
+            (values - blend) * weights.sqrt(),
+        ]
+        return torch.cat(
+            parts if self._doubt is None else [*parts, self._doubt(X) @ self.shares], -1
+        )
+
+    def expectation(self, features: Tensor) -> Tensor:
+        """Return the `... x M x n` prior means that go with this kernel: `u b h`."""
+        if not self._count:
+            return features.new_zeros(features.shape[:-1])
+        blend = features[..., self._sizes[0] - 1]
+        return (self._unit() * self.gain).unsqueeze(-1) * (blend - self.centres)
+
+    def between(self, a: Tensor, b: Tensor, diag: bool = False) -> Tensor:
+        """Return the covariance of two sets of features."""
+        amplitude = per_member((2 * self.log_residual).exp(), diag)
+        if not self._count:
+            squared = squared_distance(a, b, self.log_lengthscale, diag, self._categorical)
+            return 1 + amplitude * (-0.5 * squared).exp() + self._roughness(squared, diag)
+        (x_a, linear_a, local_a), (x_b, linear_b, local_b) = self._factors(a), self._factors(b)
+        lengths = torch.cat([self.log_lengthscale, self.log_level_length], dim=-1)
+        squared = squared_distance(x_a, x_b, lengths, diag, self._categorical)
+        local = (amplitude + inner(local_a, local_b, diag)) * (-0.5 * squared).exp()
+        in_units = inner(linear_a, linear_b, diag) + local
+        scaled = per_member(self._unit() ** 2, diag) * in_units
+        return _OFFSET_VARIANCE + scaled + self._roughness(squared, diag)
+
+    def _factors(self, features: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Return R's arguments, and the features with constant and with varying coefficients."""
+        arguments, slopes, departures, doubt = features.split(self._sizes, dim=-1)
+        blend = arguments[..., -1:]
+        linear = [
+            _GAIN_DEVIATION * (blend - self.centres.unsqueeze(-1)),
+            self.log_shift.exp()[:, None, None] * slopes,
+            departures,
+        ]
+        local = [self.log_local_gain.exp()[:, None, None] * blend, _DOUBT * doubt]
+        return arguments, torch.cat(linear, dim=-1), torch.cat(local, dim=-1)
+
+    def _unit(self) -> Tensor:
+        return (self.log_unit * self.shares.sum(dim=(-2, -1))).exp()
+
+    def _roughness(self, squared: Tensor, diag: bool) -> Tensor | float:
+        if not self._rough:
+            return 0.0
+        # The small term keeps the gradient finite where points coincide.
+        return (2 * per_member(self.log_rough, diag) - (squared.clamp_min(0) + 1e-8).sqrt()).exp()
+
+    def _values_and_slopes(self, X: Tensor) -> tuple[Tensor, Tensor]:
+        """Return `... x n x J` values and `... x n x numeric x J` differences, within the cube."""
+        if not self._numeric:
+            values = self.prior(X)
+            return values, values.unsqueeze(-2)[..., :0, :]
+        steps = _STEP * torch.eye(X.shape[-1]).to(X)[self._numeric]
+        X = X.unsqueeze(-2)
+        base = X * (1 - steps.sum(dim=0))
+        points = torch.cat([X, base, base + steps], dim=-2)
+        values = self.prior(points.flatten(-3, -2)).unflatten(-2, points.shape[-3:-1])
+        return values[..., 0, :], (values[..., 2:, :] - values[..., 1:2, :]) / _STEP
