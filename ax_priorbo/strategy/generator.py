@@ -16,10 +16,11 @@ from torch import Tensor
 
 from ax_priorbo.acquisition.domain import Domain
 from ax_priorbo.acquisition.search import SAME_POINT
+from ax_priorbo.strategy.caution import cautious_point, retreat
 from ax_priorbo.strategy.fallback import or_else
 from ax_priorbo.strategy.goal import Quantity
 from ax_priorbo.strategy.history import METADATA_KEY
-from ax_priorbo.strategy.opening import cautious_point, opening_point
+from ax_priorbo.strategy.opening import opening_point
 from ax_priorbo.strategy.proposal import Proposer
 from ax_priorbo.strategy.safety import expected_margin, safe_part
 from ax_priorbo.strategy.settings import NO_SIMULATION, Settings
@@ -147,8 +148,12 @@ class PriorGenerator(BoTorchGenerator):
     def _suggest(self, domain: Domain, pending: Tensor, options: dict[str, Any]) -> _Suggestion:
         surrogate, seed = self.surrogate, options.get("seed", 0)
         taken = torch.cat([surrogate.tested, pending])
-        if self.settings.plan.safety and surrogate.feasibility.unmeasured:
-            return cautious_point(domain, taken, seed), {"phase": "initial"}
+        if (safety := surrogate.safety) and (feasibility := surrogate.feasibility).unmeasured:
+            return cautious_point(domain, feasibility, taken, seed), {"phase": "initial"}
+        if safety and not options.get("optimum"):
+            step = retreat(domain, feasibility, safety, taken, pending, seed + len(taken))
+            if len(step):
+                return step, {"phase": "initial"}
         opening = partial(self._opening, domain, taken, seed)
         if options.get("opening") or not surrogate.can_predict:
             return opening()

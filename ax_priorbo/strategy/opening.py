@@ -1,16 +1,15 @@
 """The first suggestions, which need no real result."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import torch
 from torch import Tensor
 
 from ax_priorbo.acquisition.domain import Domain
-from ax_priorbo.acquisition.search import Criterion, ranked_candidates, scattered
+from ax_priorbo.acquisition.search import Criterion, ranked_candidates
 from ax_priorbo.strategy.units import Guides
 
-_DISTINCT = 0.1  # share of its range by which some parameter must differ
+DISTINCT = 0.1  # share of its range by which some parameter must differ
 _SOBOL_POINTS = 1024
 _COST_OF_DOUBT = 3.0  # in a table's deviations
 
@@ -25,7 +24,7 @@ def opening_point(guides: Sequence[Guides], domain: Domain, taken: Tensor, seed:
         `1 x d`, or `0 x d` if the domain is used up.
     """
     for candidates in _sequence(guides, domain, seed):
-        fresh = candidates[domain.distance(candidates, taken) > _DISTINCT]
+        fresh = candidates[domain.distance(candidates, taken) > DISTINCT]
         if len(fresh):
             return fresh[:1]
 
@@ -33,29 +32,6 @@ def opening_point(guides: Sequence[Guides], domain: Domain, taken: Tensor, seed:
         return domain.distance(X.squeeze(1), taken)
 
     return ranked_candidates(remoteness, domain, hints=taken[:0], taken=taken, seed=seed)[:1]
-
-
-def cautious_point(domain: Domain, taken: Tensor, seed: int) -> Tensor:
-    """Return the new point with the widest margin, if that is at least half the widest of all.
-
-    Simulations may all be optimistic, so the objective has no say: giving up even a tenth of the
-    margin for it leads to breaches.
-    """
-    margin, nothing = domain.margin, taken[:0]
-    assert margin is not None
-
-    def safety(X: Tensor) -> Tensor:
-        return margin(X.squeeze(1))
-
-    safest = ranked_candidates(safety, domain, hints=nothing, taken=nothing, seed=seed)[:1]
-    if not len(safest) or not len(taken):
-        return safest
-    widest = float(margin(domain.settle(safest)).detach())
-    inner = replace(domain, margin=lambda X: margin(X) / widest - 0.5)
-    nearby = scattered(safest.repeat(64, 1), (1e-2, 0.3), seed)
-    return ranked_candidates(
-        safety, inner, hints=nearby, taken=taken, seed=seed, clearance=_DISTINCT
-    )[:1]
 
 
 def _sequence(guides: Sequence[Guides], domain: Domain, seed: int) -> Iterator[Tensor]:

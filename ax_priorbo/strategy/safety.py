@@ -22,7 +22,7 @@ _SAME_UNITS = 10.0  # a table's deviations between its mean and the results'
 _COVERED = 0.5
 # A standardised deviation for what no model sees, such as a kink. It keeps the search a little
 # off the limit, where it would otherwise creep along in tiny steps.
-_UNMODELLED = 0.05
+UNMODELLED = 0.05
 _TIGHTENING, _TIGHTEST = 0.25, 0.01
 _ANCHORS, _ANCHOR_REACHES = 256, (1e-3, 0.2)
 
@@ -56,24 +56,33 @@ def safe_part(
     return replace(domain, margin=margin, anchors=torch.cat([tested, *anchors]))
 
 
-def safety_margin(feasibility: Feasibility, safety: float, X: Tensor) -> Tensor:
+def safety_margin(
+    feasibility: Feasibility, safety: float, X: Tensor, unmodelled: Tensor | float = UNMODELLED
+) -> Tensor:
     """Return values that are negative at those of `n x d` points that are not safe enough.
 
-    Real results decide, allowing for doubt about the hyperparameters and for the noise of a run.
-    A limit that has none yet needs all its simulations to agree.
+    Real results decide. A limit that has none yet needs all its simulations to agree.
     """
     margins = [_agreement(c, guides, safety, X) for c, guides in feasibility.unmeasured.items()]
     if feasibility.measured:
-        risk = X.new_zeros(len(X))
-        for limit, evidence in feasibility.measured.items():
-            mean, variance = evidence.particles.marginals(X)
-            of_a_run = evidence.particles.noise().detach() * evidence.observations.runs
-            deviation = (variance + of_a_run.mean(dim=-1, keepdim=True) + _UNMODELLED**2).sqrt()
-            risk = risk + heavy_tail(
-                (mean - evidence.scale.of_value(limit.bound)) / deviation
-            ).mean(dim=0)
+        risk = risks(feasibility, X, unmodelled).sum(dim=0)
         margins.append(-(risk.clamp_min(1e-12) / (1 - safety)).log())
     return torch.stack(margins).amin(dim=0)
+
+
+def risks(feasibility: Feasibility, X: Tensor, unmodelled: Tensor | float) -> Tensor:
+    """Return the `limits x n` chances that one run breaks each limit that has results.
+
+    They allow for doubt about the hyperparameters, for the noise, and for a further deviation.
+    """
+    rows = []
+    for limit, evidence in feasibility.measured.items():
+        mean, variance = evidence.particles.marginals(X)
+        of_a_run = evidence.particles.noise().detach() * evidence.observations.runs
+        deviation = (variance + of_a_run.mean(dim=-1, keepdim=True) + unmodelled**2).sqrt()
+        margin = mean - evidence.scale.of_value(limit.bound)
+        rows.append(heavy_tail(margin / deviation).mean(dim=0))
+    return torch.stack(rows)
 
 
 def heavy_tail(t: Tensor) -> Tensor:

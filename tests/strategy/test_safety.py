@@ -131,3 +131,16 @@ def test_a_start_close_to_the_limit_is_repeated_before_giving_up():
     with pytest.raises(SearchSpaceExhausted, match="Attach a trial"):
         run(client, 9, heated)
     assert client.summarize()["arm_name"].tolist() == ["0_0"] * 4
+
+
+def test_a_start_near_the_limit_retreats_and_then_searches():
+    client = new_client(limits=LIMIT, safety=0.95)
+    exact = {"cost": (bowl(-0.5, 14.4), 0.0), "heat": (2.94, 0.0)}
+    client.complete_trial(client.attach_trial({"x": -0.5, "y": 14.4}), exact)
+    for _ in range(12):
+        ((index, setting),) = client.get_next_trials(max_trials=1).items()
+        client.complete_trial(index, {k: (float(v), 0.0) for k, v in heated(**setting).items()})
+    heat = client.summarize()["heat"]
+    assert heat.max() <= 3
+    assert heat.min() < 2.9
+    assert (record(client, 1)["phase"], record(client, 12)["phase"]) == ("initial", "search")
