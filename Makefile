@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=2 --dist=loadfile
 
-.PHONY: demo test tutorials lint benchmark
+.PHONY: demo test tutorials lint benchmark peers
 
 demo: .venv/installed
 	$(BIN)/python -m ax_priorbo demo
@@ -22,6 +22,11 @@ lint: .venv/installed-dev
 
 benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)
+
+peers: .venv/installed-dev
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt baybe==0.15.0
+	$(PYTHON) -m venv .venv/openbox
+	.venv/openbox/bin/python -m pip install --quiet openbox==0.9.0
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -39,7 +39,7 @@ def resamples(seeds: int) -> NDArray[np.int64]:
 def curves_of(runs: pd.DataFrame) -> Curves:
     """Reshape the tidy rows of one method on one problem."""
     wide = runs.pivot(index="seed", columns="evaluation")
-    return {c: wide[c].to_numpy(float) for c in ("value", "accuracy", "distance", "seconds")}
+    return {c: wide[c].to_numpy(float) for c in ("value", "accuracy", "distance")}
 
 
 def interval(resampled: Array) -> tuple[float, float]:
@@ -88,12 +88,6 @@ def regret_over(first: int, last: int) -> Measure:
     )
 
 
-def _suggestions(curves: Curves) -> Array:
-    return curves["seconds"][:, ~np.isnan(curves["seconds"][0])]
-
-
 IN_BASIN = Measure(
     "% in global basin", lambda c: 100 * (c["value"].min(axis=1) < GLOBAL_BASIN).mean(), decimals=0
 )
-FIRST_SECONDS = Measure("seconds, first", lambda c: _suggestions(c)[:, 0].mean(), decimals=2)
-SECONDS = Measure("seconds, later", lambda c: _suggestions(c)[:, 1:].mean(), decimals=2)

@@ -1,12 +1,14 @@
-"""How each compared method is set up on a `Client`."""
+"""How each compared method is set up. Shared starts replace a method's own initial trials."""
 
+from collections.abc import Callable
 from dataclasses import replace
-
-from ax import Client
+from functools import partial
 
 from ax_priorbo import prior_strategy
 from ax_priorbo.strategy.methods import METHODS
+from benchmarks.peers import ax_peers, baybe_peer, openbox_peer, ranking
 from benchmarks.problems.problem import Problem
+from benchmarks.tuner import AxTuner, Tuner, new_client
 
 STOCK_AX = "stock-ax"
 AUTO_WITH = {
@@ -15,25 +17,29 @@ AUTO_WITH = {
     "auto+slice": replace(METHODS["auto"], fitting="slice"),
     "auto+ensemble": replace(METHODS["auto"], fitting="ensemble"),
 }
+PEERS: dict[str, Callable[[Problem, int], Tuner]] = {
+    STOCK_AX: ax_peers.stock,
+    "optima-first": ax_peers.optima_first,
+    "mean-ranking": lambda problem, _: ranking.RankingWalk(problem),
+    "ax-transfer": ax_peers.transfer,
+    "baybe": baybe_peer.Baybe,
+    "rgpe": openbox_peer.Rgpe,
+}
 
 
-def configure(client: Client, method: str, problem: Problem, seed: int) -> None:
-    """Give the client a method with its defaults. Shared starts replace its own initial trials."""
-    initial_trials = len(problem.starts) or None
-    if method == STOCK_AX:
-        client.configure_generation_strategy(
-            initialization_budget=initial_trials,
-            initialization_random_seed=seed,
-            # Otherwise Ax spends a Sobol trial on top of the shared starts.
-            initialize_with_center=not problem.starts,
-        )
-        return
-    simulations = [] if method == "plain" else problem.simulations()
+def tuner_for(method: str, problem: Problem, seed: int) -> Tuner:
+    """Return a peer, or one of our methods, with its defaults."""
+    return PEERS.get(method, partial(_ours, method))(problem, seed)
+
+
+def _ours(method: str, problem: Problem, seed: int) -> Tuner:
+    client = new_client(problem, seed)
     client.set_generation_strategy(
         prior_strategy(
-            simulations,
+            [] if method == "plain" else problem.simulations(),
             method=AUTO_WITH.get(method, method),
-            initial_trials=initial_trials,
+            initial_trials=len(problem.starts) or None,
             seed=seed,
         )
     )
+    return AxTuner(client, problem.metric)

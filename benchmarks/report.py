@@ -43,25 +43,26 @@ def _comparison(measure: Measure, curves: Curves, baseline: Curves) -> list[str]
 def summary(
     results: pd.DataFrame,
     measures: Sequence[Measure],
-    baseline: str,
+    baselines: Sequence[str],
     paired: Sequence[Measure] = (),
 ) -> str:
-    """Return the figures, then the `paired` ones against the `baseline` method, seed by seed."""
+    """Return the figures, then the `paired` ones against each baseline method, seed by seed."""
     cells = _by_cell(results)
     figures = [
         [*cell, *(_cell(m.of(c), m.resampled(c), m.decimals, c) for m in measures)]
         for cell, c in cells.items()
     ]
     text = markdown(["problem", "method", *(m.name for m in measures)], figures)
-    comparisons = [
-        [problem, method, m.name, *_comparison(m, curves, cells[problem, baseline])]
-        for (problem, method), curves in cells.items()
-        if method != baseline and (problem, baseline) in cells
-        for m in paired
-    ]
-    if comparisons:
-        header = ["problem", "method", "measure", f"less {baseline}", "ratio"]
-        text += "\n\n" + markdown(header, comparisons)
+    for baseline in baselines:
+        comparisons = [
+            [problem, method, m.name, *_comparison(m, curves, cells[problem, baseline])]
+            for (problem, method), curves in cells.items()
+            if method not in baselines and (problem, baseline) in cells
+            for m in paired
+        ]
+        if comparisons:
+            header = ["problem", "method", "measure", f"less {baseline}", "ratio"]
+            text += "\n\n" + markdown(header, comparisons)
     return text + "\n"
 
 

@@ -13,14 +13,13 @@ from itertools import groupby
 from multiprocessing import get_context
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
-from ax import Client
 from ax.exceptions.core import AxOptimizationWarning
 from ax.utils.common.logger import set_ax_logger_levels
 from tqdm import tqdm
 
 from benchmarks import methods, problems
-from benchmarks.problems.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -42,26 +41,25 @@ class Run:
         return path.exists() and len(pd.read_csv(path)) >= self.evaluations
 
     def execute(self, data: Path | None = None) -> pd.DataFrame:
-        """Return one row an evaluation; `seconds` is the suggestion's time, blank for starts."""
+        """Return one row an evaluation; `seconds` is the suggestion's time, blank for starts.
+
+        The method sees any noise, but `value` is the setting's true one.
+        """
         problem = problems.make(self.problem, self.seed, data)
-        client = new_client(problem, self.seed)
-        methods.configure(client, self.method, problem, self.seed)
-        rows = []
+        tuner = methods.tuner_for(self.method, problem, self.seed)
+        rng, rows = np.random.default_rng([self.seed, 1]), []
         for done in range(self.evaluations):
             if done < len(problem.starts):
                 setting, seconds = problem.starts[done], math.nan
-                index = client.attach_trial(setting)
             else:
                 began = time.perf_counter()
-                ((index, setting),) = client.get_next_trials(max_trials=1).items()
+                setting = tuner.suggest()
                 seconds = time.perf_counter() - began
             value = problem.evaluate(setting)
-            client.complete_trial(index, raw_data={problem.metric: value})
+            tuner.observe(setting, problem.measure(setting, rng) if problem.measure else value)
             distance = math.nan
             if problem.location is not None:
-                distance = math.dist(
-                    problem.location, [float(setting[p.name]) for p in problem.parameters]
-                )
+                distance = math.dist(problem.location, [float(setting[n]) for n in problem.names])
             rows.append(
                 {"evaluation": done + 1, "value": value, "distance": distance, "seconds": seconds}
             )
@@ -70,14 +68,6 @@ class Run:
             (table["value"] - problem.worst) / (problem.best - problem.worst)
         ).cummax()
         return table
-
-
-def new_client(problem: Problem, seed: int) -> Client:
-    """Return a client with the problem's experiment, and no strategy yet."""
-    client = Client(random_seed=seed)
-    client.configure_experiment(parameters=problem.parameters)
-    client.configure_optimization(objective=problem.objective)
-    return client
 
 
 def _execute_and_keep(runs: Sequence[Run], folder: Path, data: Path | None) -> int:

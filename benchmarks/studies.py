@@ -19,7 +19,8 @@ from ax_priorbo.strategy.methods import AcquisitionName, FittingName
 from benchmarks import problems
 from benchmarks.problems.noisy import HELIOSTAT_NOISE
 from benchmarks.problems.problem import Problem
-from benchmarks.runner import Run, new_client
+from benchmarks.runner import Run
+from benchmarks.tuner import new_client
 
 RULES = ("fixed", "ocba", "inc", "inc+")
 SEARCH_TRIALS, RACE_BUDGET = 40, 240

@@ -9,10 +9,11 @@ from pathlib import Path
 import pandas as pd
 
 from ax_priorbo.strategy.methods import METHODS
-from benchmarks import measures, report, safety, scale, study_report, timing
-from benchmarks.methods import AUTO_WITH, STOCK_AX
+from benchmarks import league, measures, report, safety, scale, speed, study_report, timing
+from benchmarks.methods import AUTO_WITH, PEERS, STOCK_AX
 from benchmarks.problems.hartmann import SCENARIOS
 from benchmarks.problems.kriging import MOHAMMADI, WERTH
+from benchmarks.problems.mismatch import FAMILIES
 from benchmarks.problems.noisy import FUNCTIONS
 from benchmarks.runner import Run
 from benchmarks.studies import RACE_BUDGET, RULES, Study
@@ -42,6 +43,21 @@ def _grid(
     return [kind(*cell, evaluations) for cell in product(problems, methods, range(seeds))]
 
 
+def _league(methods: Sequence[str], seeds: int) -> list[Run]:
+    return [
+        run
+        for problem, starts in _STARTS.items()
+        for run in _grid([problem], methods, seeds, starts + league.SUGGESTIONS)
+    ]
+
+
+# The problems on which peers are compared, with their numbers of shared starts.
+_STARTS = {
+    **{f"hartmann-{scenario}": 5 for scenario in SCENARIOS},
+    **{"heliostat": 3, "pid": 3, "truss": 10, "aryl_halides": 3, "adaboost": 3},
+    **dict.fromkeys(FAMILIES, 5),
+}
+_OWN_COUNTS = [*map(measures.own_evaluations_to, (80, 90, 95))]
 _LENZ = [name for name in METHODS if name[:3] in ("pik", "wmk", "sek")]
 _LENZ_BEST = ["pik-wmei-m", "pik-mlei-m", "sek-pgei-m"]
 _AT_19_AND_38 = [measures.accuracy_at(19), measures.accuracy_at(38)]
@@ -63,7 +79,7 @@ SUITES = {
                 *_AT_19_AND_38,
                 measures.IN_BASIN,
             ],
-            baseline=STOCK_AX,
+            baselines=[STOCK_AX],
             paired=_AT_19_AND_38,
         ),
     ),
@@ -78,27 +94,41 @@ SUITES = {
                 *map(measures.evaluations_to, (50, 80, 90, 95, 99)),
                 measures.own_evaluations_to(99),
             ],
-            baseline=STOCK_AX,
+            baselines=[STOCK_AX],
             paired=[measures.own_evaluations_to(99)],
         ),
     ),
+    "peers": Suite(runs=_league(["auto", *PEERS], 3), summary=league.summary, plot=league.plot),
+    "baselines": Suite(
+        runs=_league(["auto", "plain", STOCK_AX, "optima-first", "mean-ranking"], 10),
+        summary=league.summary,
+        plot=league.plot,
+    ),
     "measured": Suite(
-        runs=_grid(["aryl_halides"], ["auto", "plain"], 30, 15),
+        runs=[
+            *_grid(["aryl_halides"], ["auto", "plain", "mean-ranking"], 30, 15),
+            *_grid(["adaboost"], ["auto", "plain", "mean-ranking"], 50, 15),
+        ],
         summary=partial(
             report.summary,
             measures=[measures.regret_over(4, 15), measures.accuracy_at(15)],
-            baseline="plain",
+            baselines=["plain", "mean-ranking"],
             paired=[measures.regret_over(4, 15)],
         ),
     ),
-    "speed": Suite(
-        runs=_grid(["hartmann-all"], ["auto", STOCK_AX], 4, 30),
+    "useless": Suite(
+        runs=_grid(["hartmann-useless", "unrelated"], ["auto", "plain"], 20, 38),
         summary=partial(
             report.summary,
-            measures=[measures.SECONDS, measures.FIRST_SECONDS],
-            baseline=STOCK_AX,
-            paired=[measures.SECONDS],
+            measures=[*_OWN_COUNTS, *_AT_19_AND_38],
+            baselines=["plain"],
+            paired=_OWN_COUNTS,
         ),
+    ),
+    "speed": Suite(
+        runs=_grid(["hartmann-all"], ["auto"], 3, 30, speed.Speed),
+        summary=timing.summary,
+        plot=None,
         timed=True,
     ),
     "lenz": Suite(
@@ -110,7 +140,7 @@ SUITES = {
                 *map(measures.accuracy_at, _THESIS_STOPS),
                 *map(measures.closeness_at, _THESIS_STOPS),
             ],
-            baseline="plain",
+            baselines=["plain"],
         ),
     ),
     "lenz-hard": Suite(
@@ -121,7 +151,7 @@ SUITES = {
         summary=partial(
             report.summary,
             measures=[measures.evaluations_to(90), *_AT_19_AND_38, measures.IN_BASIN],
-            baseline="plain",
+            baselines=["plain"],
             paired=_AT_19_AND_38,
         ),
     ),
@@ -232,7 +262,7 @@ SUITES = {
         summary=partial(
             report.summary,
             measures=[measures.regret_over(6, 25), measures.accuracy_at(25)],
-            baseline="auto",
+            baselines=["auto"],
             paired=[measures.regret_over(6, 25)],
         ),
     ),

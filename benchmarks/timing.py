@@ -23,12 +23,14 @@ from ax_priorbo.acquisition import KGCP, LogKGCP
 from benchmarks import problems
 from benchmarks.problems.hartmann import NAMES, hartmann6
 from benchmarks.report import markdown
-from benchmarks.runner import Run, new_client
+from benchmarks.runner import Run
+from benchmarks.tuner import new_client
 
 _TURNS = 100
 
 
-def _seconds(call: Callable[..., object], *arguments: object) -> float:
+def seconds(call: Callable[..., object], *arguments: object) -> float:
+    """Return the processor time of a call."""
     began = time.process_time()
     call(*arguments)
     return time.process_time() - began
@@ -44,19 +46,24 @@ def _axs_strategy(criterion: type) -> GenerationStrategy:
 
 
 @dataclass(frozen=True)
-class Timing(Run):
-    """Processor seconds on `evaluations` uniform points of Hartmann6."""
+class Timed(Run):
+    """A run whose rows are times, for each task and contender."""
 
     def is_done(self, folder: Path) -> bool:
         """Whether the folder has these timings."""
         return self.path(folder).exists()
 
+
+@dataclass(frozen=True)
+class Timing(Timed):
+    """Processor seconds on `evaluations` uniform points of Hartmann6."""
+
     def execute(self, data: Path | None = None) -> pd.DataFrame:
         """Return a row for each task and criterion."""
         X = np.random.default_rng(self.seed).random((self.evaluations, 6))
         rows = [*self._evaluations(X), *self._suggestions(X)]
-        table = pd.DataFrame(rows, columns=["task", "criterion", "seconds"])
-        return table.groupby(["task", "criterion"], sort=False).median().reset_index()
+        table = pd.DataFrame(rows, columns=["task", "contender", "seconds"])
+        return table.groupby(["task", "contender"], sort=False).median().reset_index()
 
     def _evaluations(self, X: np.ndarray) -> list[tuple[str, str, float]]:
         torch.manual_seed(self.seed)
@@ -69,8 +76,8 @@ class Timing(Run):
             points = torch.rand(count, 1, 6, dtype=torch.double, requires_grad=True)
             task = f"value and gradient, batch of {count}"
             for criterion in criteria * _TURNS:
-                seconds = _seconds(_with_gradient, criterion, points)
-                rows.append((task, type(criterion).__name__, seconds))
+                spent = seconds(_with_gradient, criterion, points)
+                rows.append((task, type(criterion).__name__, spent))
         return rows
 
     def _suggestions(self, X: np.ndarray) -> list[tuple[str, str, float]]:
@@ -86,7 +93,7 @@ class Timing(Run):
                 setting = dict(zip(NAMES, point, strict=True))
                 index = client.attach_trial(setting)
                 client.complete_trial(index, {problem.metric: problem.evaluate(setting)})
-            rows.append(("suggestion", name, _seconds(client.get_next_trials, 1)))
+            rows.append(("suggestion", name, seconds(client.get_next_trials, 1)))
         return rows
 
 
@@ -94,10 +101,10 @@ def summary(results: pd.DataFrame) -> str:
     """Return the mean times, and their ratios to each task's first with the range over seeds."""
     rows = []
     for task, of_task in results.groupby("task", sort=False):
-        table = of_task.pivot(index="seed", columns="criterion", values="seconds")
-        names = list(of_task["criterion"].unique())
+        table = of_task.pivot(index="seed", columns="contender", values="seconds")
+        names = list(of_task["contender"].unique())
         for name in names:
             ratios = table[name] / table[names[0]]
             ratio = f"{ratios.mean():.3g} ({ratios.min():.3g} to {ratios.max():.3g})"
             rows.append([task, name, f"{1000 * table[name].mean():.1f}", ratio])
-    return markdown(["task", "criterion", "milliseconds", "ratio"], rows) + "\n"
+    return markdown(["task", "contender", "milliseconds", "ratio"], rows) + "\n"

@@ -5,13 +5,23 @@ from functools import partial
 from itertools import product
 from pathlib import Path
 
-from benchmarks.problems import boosting, hartmann, heliostat, kriging, measured, noisy
+from benchmarks.problems import (
+    boosting,
+    hartmann,
+    heliostat,
+    kriging,
+    measured,
+    mismatch,
+    noisy,
+    pid,
+)
 from benchmarks.problems.problem import Problem
 
 _SYNTHETIC: dict[str, Callable[[int], Problem]] = {
     **{f"hartmann-{name}": partial(hartmann.problem, name) for name in hartmann.SCENARIOS},
-    "heliostat-2": partial(heliostat.problem, heliostat.TWO_PARAMETERS),
+    "heliostat-2": partial(heliostat.problem, heliostat.TWO_PARAMETERS, starts=2),
     "heliostat-6": partial(heliostat.problem, heliostat.SIX_PARAMETERS),
+    "heliostat": partial(heliostat.problem, heliostat.SIX_PARAMETERS, starts=3),
     **{
         f"{name}-{size}-{noise}": partial(noisy.thesis, name, size, noise)
         for name, size, noise in product(noisy.FUNCTIONS, (5, 20), (0.25, 0.5))
@@ -25,8 +35,13 @@ _SYNTHETIC: dict[str, Callable[[int], Problem]] = {
     **{f"{name}-noisy": partial(kriging.werth, name, True) for name in kriging.WERTH},
     **{f"{name}-moved": partial(kriging.mohammadi, name) for name in kriging.MOHAMMADI},
     "truss": kriging.truss_problem,
+    "pid": pid.problem,
+    **{name: partial(mismatch.problem, name) for name in mismatch.FAMILIES},
 }
-MEASURED: dict[str, Callable[[Path, int], Problem]] = {"aryl_halides": measured.aryl_halides}
+MEASURED: dict[str, Callable[[Path, int], Problem]] = {
+    "aryl_halides": measured.aryl_halides,
+    "adaboost": measured.adaboost,
+}
 
 
 def make(name: str, seed: int, data: Path | None) -> Problem:

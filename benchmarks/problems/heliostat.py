@@ -1,6 +1,6 @@
 """The heliostat plant with its 13 simulations."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy.optimize import differential_evolution
@@ -30,20 +30,23 @@ def _extreme(plant: HeliostatPlant, sign: int) -> float:
     return -sign * float(result.fun)
 
 
-def problem(zones: tuple[str, ...], seed: int) -> Problem:
-    """Two parameters start from two random points, as in Lenz's section 5.3; six from none."""
+@lru_cache(maxsize=1)
+def _simulations(zones: tuple[str, ...], seed: int) -> list[Simulation]:
+    return [Simulation(table, name=name) for name, table in simulated_tables(zones, seed=seed)]
+
+
+def problem(zones: tuple[str, ...], seed: int, starts: int = 0) -> Problem:
+    """The plant with these zones, from so many random points."""
     plant = HeliostatPlant(zones=zones)
     names = plant.parameters
     rng = np.random.default_rng(seed)
-    starts = rng.uniform(*K_BOUNDS, (2 if zones == TWO_PARAMETERS else 0, len(names)))
+    points = rng.uniform(*K_BOUNDS, (starts, len(names)))
     return Problem(
         parameters=floats(names, K_BOUNDS),
         metric="power",
         evaluate=lambda setting: plant(**{name: float(setting[name]) for name in names})["power"],
-        simulations=lambda: [
-            Simulation(table, name=name) for name, table in simulated_tables(zones, seed=seed)
-        ],
-        starts=[dict(zip(names, start, strict=True)) for start in starts.tolist()],
+        simulations=lambda: _simulations(zones, seed),
+        starts=[dict(zip(names, start, strict=True)) for start in points.tolist()],
         best=_extreme(plant, 1),
         worst=_extreme(plant, -1),
     )

@@ -39,9 +39,19 @@ class Problem:
     costly: bool = False
 
     @property
+    def names(self) -> list[str]:
+        """Of the parameters."""
+        return [parameter.name for parameter in self.parameters]
+
+    @property
+    def maximises(self) -> bool:
+        """Whether higher is better."""
+        return self.best > self.worst
+
+    @property
     def objective(self) -> str:
         """The objective as `Client.configure_optimization` takes it."""
-        return self.metric if self.best > self.worst else f"-{self.metric}"
+        return self.metric if self.maximises else f"-{self.metric}"
 
 
 def floats(names: Sequence[str], bounds: tuple[float, float]) -> list[RangeParameterConfig]:

@@ -51,14 +51,14 @@ def test_comparisons_are_paired_by_seed():
     base = np.random.default_rng(0).uniform(0.1, 0.8, (10, 1))
     results = pd.concat([tidy("a", base + 0.1), tidy("b", base)])
     at_1 = [measures.accuracy_at(1)]
-    text = report.summary(results, at_1, baseline="b", paired=at_1)
+    text = report.summary(results, at_1, baselines=["b"], paired=at_1)
     assert "| toy | a | % at 1 | 10.0 |" in text
 
 
 def test_a_suite_runs_with_shared_starts_and_resumes(tmp_path, monkeypatch):
     runs = [Run("hartmann-useless", method, 0, 6) for method in ("plain", "stock-ax")]
     suite = Suite(
-        runs=runs, summary=lambda r: report.summary(r, [measures.accuracy_at(6)], "plain")
+        runs=runs, summary=lambda r: report.summary(r, [measures.accuracy_at(6)], ["plain"])
     )
     monkeypatch.setitem(SUITES, "tiny", suite)
     kept = runs[0].path(tmp_path)
