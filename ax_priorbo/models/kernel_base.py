@@ -64,6 +64,12 @@ class FeatureKernel(Kernel):
             raise NotImplementedError(f"{type(self).__name__} has no last_dim_is_batch mode.")
         return self.between(self.embed(x1), self.embed(x2), diag=diag)
 
+    def __copy__(self) -> Self:
+        # GPyTorch's way would share the very `__dict__`, so a change to the copy would alter both.
+        other = object.__new__(type(self))
+        other.__dict__.update(self.__dict__)
+        return other
+
     def __call__(
         self, x1: Tensor, x2: Tensor | None = None, diag: bool = False, **params: Any
     ) -> Any:

@@ -126,3 +126,13 @@ def test_the_mixture_outscores_both_its_parts_where_each_explains_some():
     mixture = WeightedMixtureGP(parts, torch.tensor([0.5, 0.5]).double())
     assert mixture.log_noise == min(part.log_noise for part in parts)
     assert score(mixture) > max(score(part) for part in parts)
+
+
+@pytest.mark.parametrize("kind", MODELS)
+def test_scoring_and_cross_validation_leave_the_model_as_it_was(kind):
+    (X, Y), fresh = data(), points(4, seed=1)
+    gp = MODELS[kind](X, Y)
+    before = gp.marginals(fresh)
+    score(gp)
+    gp.given(X[:5], Y[:5])
+    assert_close(gp.marginals(fresh), before)
