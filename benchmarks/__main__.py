@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from benchmarks import problems, recorded
+from benchmarks import problems
 from benchmarks.runner import collect, run_missing
 from benchmarks.suites import SUITES
 
@@ -20,14 +20,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--data", type=Path, help="the folder with the public tables")
     parser.add_argument("--seeds", type=int, help="use only the first so many seeds")
     parser.add_argument("--processes", type=int, default=os.cpu_count(), help="default: one a core")
-    parser.add_argument(
-        "--recorded", action="store_true", help="take other packages' runs from recorded.csv"
-    )
     options = parser.parse_args(arguments)
     if any(count is not None and count < 1 for count in (options.seeds, options.processes)):
         parser.error("--seeds and --processes must be 1 or more.")
-    if options.recorded and not {*options.suites} <= {"peers", "baselines"}:
-        parser.error("--recorded serves only the suites peers and baselines.")
     wanted = {run.problem for name in options.suites for run in SUITES[name].runs}
     for problem in wanted & set(problems.MEASURED):
         if options.data is None or not (options.data / f"{problem}.csv").is_file():
@@ -37,8 +32,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
         suite = SUITES[name]
         runs = [run for run in suite.runs if options.seeds is None or run.seed < options.seeds]
         folder = options.out / name if suite.timed else options.out
-        if options.recorded:
-            recorded.restore(runs, folder)
         run_missing(runs, folder, options.data, options.processes)
         results = collect(runs, folder)
         summary = suite.summary(results)

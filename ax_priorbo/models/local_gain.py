@@ -11,6 +11,7 @@ fitted, because a few good results vary far less than the simulation does over t
 """
 
 from collections.abc import Sequence
+from copy import copy
 from functools import partial
 from typing import Any, Self
 
@@ -93,12 +94,18 @@ class LocalGainGP(DenseGP):
     def committee(self) -> Committee:
         """Weigh the fitted members by their posterior probability, keeping 2 % spread evenly.
 
-        Beforehand, the consensus is as likely as all single simulations together.
+        Beforehand, the consensus is as likely as all single simulations together. The members
+        predict with `LocalGainKernel.wary`.
         """
         followed = (self.shares > 0).sum(dim=-1).to(self.shares)
         odds = followed.where(followed > 0, _ODDS_OF_PLAIN)
         probability = (self.log_posterior() + odds.log()).softmax(dim=0)
-        return Committee([self], probability.lerp(probability.mean(), _UNIFORM_SHARE))
+        wary = copy(self)
+        wary._modules, wary._solved = (
+            {**self._modules, "covar_module": self.covar_module.wary()},
+            None,
+        )
+        return Committee([wary], probability.lerp(probability.mean(), _UNIFORM_SHARE))
 
     def representatives(self, count: int) -> Tensor:
         """Return `count` indices of members, in proportion to their weights."""

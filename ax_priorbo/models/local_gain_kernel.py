@@ -1,6 +1,8 @@
 """The ways in which reality may depart from a simulation, as one kernel."""
 
 from collections.abc import Sequence
+from copy import copy
+from typing import Self
 
 import torch
 from torch import Tensor
@@ -23,8 +25,8 @@ _GAIN, _GAIN_DEVIATION = BoundedNormal(1.0, 0.7, low=-3.0, high=4.0), 0.3
 _BLEND_VARIANCE = 0.15
 # As good as unknown. Otherwise the results' zero mean would count as evidence of a small unit.
 _OFFSET_VARIANCE = 100.0
-# The floor keeps a simulation that was right at one peak from being believed at all the others.
-_LOCAL_GAIN = BoundedNormal(-1.0, 0.7, low=-1.0, high=3.0)
+_LOCAL_GAIN = BoundedNormal(-1.3, 0.7, low=-2.5, high=3.0)
+_PEAK_TO_PEAK = 0.25  # of the gain
 _UNIT, _KNOWN_UNIT = BoundedNormal(0.0, 1.5, -4.0, 5.0), BoundedNormal(0.0, 0.5, 0.0, 5.0)
 _SHIFT = BoundedNormal(-2.8, 0.7, low=-6.0, high=0.0)
 _LEVEL_LENGTH = BoundedNormal(1.0, 1.0, low=-2.0, high=4.0)
@@ -79,6 +81,7 @@ class LocalGainKernel(FeatureKernel):
         (members, self._count), size = shares.shape, tested.shape[-1]
         self.prior, self._doubt = fixed(prior), None if doubt is None else fixed(doubt)
         self._categorical, self._rough = categorical, rough
+        self._least_local_gain = 0.0
         self._numeric = [i for i in range(size) if i not in categorical]
         self._sizes = [size + 1, len(self._numeric), self._count, int(doubt is not None)]
         values = simulated(prior, tested, self._count).detach()
@@ -95,6 +98,16 @@ class LocalGainKernel(FeatureKernel):
             _LEVEL_LENGTH.register(self, "log_level_length", (members, 1, 1))
         if rough:
             _ROUGHNESS.register(self, "log_rough", (members,))
+
+    def wary(self) -> Self:
+        """Return a kernel on the same hyperparameters whose s_g is at least a quarter of b.
+
+        A simulation that was right at one peak must not be believed at all the others. The fit
+        cannot have this floor, because it would evade it by underrating u.
+        """
+        wary = copy(self)
+        wary._least_local_gain = _PEAK_TO_PEAK
+        return wary
 
     def embed(self, X: Tensor) -> Tensor:
         """Return `... x M x n x k`: x, f, ∇f, the simulations' departures from f, and any doubt."""
@@ -143,7 +156,8 @@ class LocalGainKernel(FeatureKernel):
             self.log_shift.exp()[:, None, None] * slopes,
             departures,
         ]
-        local = [self.log_local_gain.exp()[:, None, None] * blend, _DOUBT * doubt]
+        local_gain = self.log_local_gain.exp().maximum(self._least_local_gain * self.gain.abs())
+        local = [local_gain[:, None, None] * blend, _DOUBT * doubt]
         return arguments, torch.cat(linear, dim=-1), torch.cat(local, dim=-1)
 
     def _unit(self) -> Tensor:

@@ -61,7 +61,7 @@ def _local_gain(method: Method, evidence: Evidence, given: Circumstances) -> Pan
         kinds = [kinds[member] for member in members]
     committee = Committee([gp]) if method.fitting == "slice" else gp.committee()
     with torch.no_grad():  # its own estimates, since the best observation may be luck
-        levels = gp.expected(evidence.X)
+        levels = committee.marginals(evidence.X)[0]
     return Panel(committee=committee, kinds=kinds, shares=gp.shares, levels=levels)
 
 

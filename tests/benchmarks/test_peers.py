@@ -5,12 +5,11 @@ from scipy.optimize import differential_evolution
 from scipy.stats import spearmanr, ttest_rel
 
 from ax_priorbo import Simulation
-from benchmarks import league, problems, recorded
+from benchmarks import league, problems
 from benchmarks.methods import tuner_for
 from benchmarks.peers.tables import cut
 from benchmarks.problems.mismatch import FAMILIES
 from benchmarks.problems.problem import Problem, floats
-from benchmarks.runner import Run, collect
 from benchmarks.suites import SUITES
 
 
@@ -82,18 +81,6 @@ def test_the_league_ranks_by_regret_after_the_starts():
     low, high = ttest_rel(levels["rival"], levels["auto"]).confidence_interval()
     assert "| auto | 1.67 (1.67 to 1.67) | 20.0 |" in text
     assert f"| toy | 20.0 | 31.7 | 36.7 | -16.7 ({100 * low:.1f} to {100 * high:.1f}) |" in text
-
-
-def test_recorded_runs_come_back(tmp_path):
-    run, file = Run("pid", "optima-first", 0, 5), tmp_path / "recorded.csv"
-    run.path(tmp_path).parent.mkdir(parents=True)
-    (table := run.execute()).to_csv(run.path(tmp_path), index=False)
-    recorded.write([run], tmp_path, file)
-    longer = Run("pid", "optima-first", 0, 6)
-    recorded.restore([run, longer], tmp_path / "new", file)
-    restored = collect([run], tmp_path / "new")["accuracy"]
-    np.testing.assert_allclose(restored, table["accuracy"], rtol=1e-4)
-    assert not longer.is_done(tmp_path / "new")
 
 
 def test_every_problem_has_the_starts_that_the_league_expects():

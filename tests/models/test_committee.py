@@ -35,3 +35,16 @@ def test_a_useless_simulation_loses_to_the_plain_member():
 def test_bad_weights_are_refused(weights):
     with pytest.raises(ValueError, match="Expected 1 finite weights"):
         Committee([StandardGP(*data())], torch.tensor(weights))
+
+
+def test_a_table_that_is_exact_at_one_peak_is_still_doubted_at_the_next():
+    def peaks(X):
+        return sum(h * (-((X - at) ** 2) / 0.005).exp() for h, at in [(5, 0.2), (4, 0.8)])
+
+    X, other = torch.linspace(0.05, 0.35, 9).double()[:, None], torch.tensor([[0.8]]).double()
+    gp = fit_map(LocalGainGP(X, peaks(X), prior=peaks))
+    as_fitted = gp.marginals(other)
+    mean, variance = gp.committee().marginals(other)
+    assert mean[0].item() == pytest.approx(4, abs=0.4)
+    assert variance[0].sqrt() > 2.5 * as_fitted[1][0].sqrt()
+    assert_close(gp.marginals(other), as_fitted)
