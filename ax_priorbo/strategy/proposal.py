@@ -12,7 +12,7 @@ from ax_priorbo.acquisition.domain import Domain
 from ax_priorbo.acquisition.search import Criterion, ranked_candidates, scattered
 from ax_priorbo.strategy.belief import Belief
 from ax_priorbo.strategy.methods import Method
-from ax_priorbo.strategy.pareto import hypervolume_gain
+from ax_priorbo.strategy.pareto import Front
 from ax_priorbo.strategy.surrogate import PriorSurrogate
 
 _CLEARANCE, _CLEARANCE_OF_MEAN = 1e-3, 1e-2
@@ -31,7 +31,7 @@ class Proposer:
     def criterion(self, pending: Tensor) -> Criterion:
         """Return the acquisition function, discounted by the chance of a feasible result."""
         if self._surrogate.goal.is_multiple:
-            return self._if_feasible(hypervolume_gain(self._surrogate, pending)[0])
+            return self._if_feasible(self._front.gain(pending))
         return self._if_feasible(self.belief.acquisition(pending, self._baseline))
 
     def propose(self, domain: Domain, pending: Tensor, taken: Tensor, seed: int) -> Tensor:
@@ -124,7 +124,7 @@ class Proposer:
         evidence = self.belief.evidence
         best = evidence.X[self._baseline][evidence.Y[self._baseline].argmax(dim=0)]
         if self._surrogate.goal.is_multiple:
-            best = hypervolume_gain(self._surrogate, best[:0])[1]
+            best = self._front.points
         return best[torch.arange(_NEAR_INCUMBENT) % len(best)]
 
     def _if_feasible(self, log_gain: Criterion) -> Criterion:
@@ -132,6 +132,10 @@ class Proposer:
         if feasibility.is_trivial:
             return log_gain
         return lambda X: log_gain(X) + feasibility.log_worthwhile(X.squeeze(-2))
+
+    @cached_property
+    def _front(self) -> Front:
+        return Front(self._surrogate)
 
     @cached_property
     def _baseline(self) -> Tensor:
