@@ -44,7 +44,7 @@ def mohammadi(name: str, seed: int) -> Problem:
 
 
 def truss_problem(seed: int) -> Problem:
-    """Ten starts, and the same tables for every seed. The optimum is unknown: `best` is a sign."""
+    """Ten starts, and the same tables for every seed. The optimum is unknown."""
     plant, names = truss.TrussPlant(), truss.PARAMETERS
     starts = plant.sweep(10, seed=10_000 + seed)[list(names)].to_dict("records")
     return Problem(
@@ -53,8 +53,8 @@ def truss_problem(seed: int) -> Problem:
         evaluate=lambda s: plant(**{name: float(s[name]) for name in names})["attenuation"],
         simulations=_truss_tables,
         starts=starts,
-        best=0.0,
-        worst=-1.0,
+        best=23.43,  # the best end of eight local searches, from the top of 600 random designs
+        worst=0.0,
         exact=True,
     )
 

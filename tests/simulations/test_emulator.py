@@ -192,3 +192,20 @@ def test_a_much_wider_table_is_standardised_inside_the_space(rows):
     assert (emulator.mean, emulator.deviation) == pytest.approx(
         (truth.mean(), truth.std()), rel=0.15
     )
+
+
+@pytest.mark.filterwarnings("ignore:.*poorly")
+@given(
+    seed=st.integers(0, 10_000),
+    rows=st.integers(10, 120),
+    skew=st.sampled_from([1, 12]),
+    decimals=st.sampled_from([0, 15]),
+    shape=st.sampled_from([np.zeros_like, np.sign, np.square, np.exp, np.sin]),
+)
+def test_any_small_table_gives_a_finite_emulator(seed, rows, skew, decimals, shape):
+    x, y = (4 * np.random.default_rng(seed).random((2, rows)) ** skew - 2).round(decimals)
+    x[0] = 2
+    frame = pd.DataFrame({"x": x, "y": 5 * y + 10, "cost": shape(7 * x)})
+    emulator = emulator_of(Simulation(frame), sign=-1)
+    assert np.isfinite(predict(emulator)).all()
+    assert emulator.held_out_r2 <= 1
