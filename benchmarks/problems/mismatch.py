@@ -35,6 +35,12 @@ def landscape(size: int, rng: Generator) -> Function:
     return function
 
 
+def _waves(size: int, rng: Generator) -> Function:
+    # Another landscape would not do for a useless table: they are all low in the middle.
+    frequencies, phases = rng.normal(0, 4, (size, 12)), rng.uniform(0, 2 * np.pi, 12)
+    return lambda x: np.cos(x @ frequencies + phases).sum(-1)
+
+
 def _shifted(function: Function, size: int, by: float, rng: Generator) -> Function:
     shift = rng.normal(0, by, size)
     return lambda x: function(x - shift)
@@ -80,7 +86,7 @@ FAMILIES: dict[str, Callable[[Generator], _Family]] = {
     "heavy-tailed": lambda rng: _displaced(4, rng),
     "twenty": lambda rng: _displaced(20, rng),
     "one-in-13": _one_in_13,
-    "unrelated": lambda rng: (4, landscape(4, rng), [landscape(4, rng) for _ in range(4)]),
+    "unrelated": lambda rng: (4, landscape(4, rng), [_waves(4, rng) for _ in range(4)]),
 }
 
 

@@ -66,7 +66,7 @@ def test_a_family_knows_its_optimum_and_its_tables_are_as_related_as_it_says(fam
     assert problem.best - 1e-6 <= found.fun < problem.worst
     tables = [simulation.table[:200] for simulation in problem.simulations()]
     ties = [spearmanr([*map(real, t[problem.names].to_numpy())], t["y"])[0] for t in tables]
-    assert (max(ties) > 0.7) == (family != "unrelated")
+    assert (max(ties) > 0.5) == (family != "unrelated")
 
 
 def test_the_league_ranks_by_regret_after_the_starts():

@@ -3,6 +3,7 @@ import pytest
 import torch
 from torch.testing import assert_close
 
+from ax_priorbo.acquisition import WMEI
 from ax_priorbo.models import Committee, LocalGainGP, StandardGP, fit_map
 from tests.gps import both, data, points, useless
 
@@ -48,3 +49,13 @@ def test_a_table_that_is_exact_at_one_peak_is_still_doubted_at_the_next():
     assert mean[0].item() == pytest.approx(4, abs=0.4)
     assert variance[0].sqrt() > 2.5 * as_fitted[1][0].sqrt()
     assert_close(gp.marginals(other), as_fitted)
+
+
+def test_after_one_result_a_tables_member_is_not_drawn_to_its_worst_point():
+    def hill(X):
+        return 1.5 - 18 * (X - 0.4) ** 2
+
+    X, grid = torch.tensor([[0.4]]).double(), torch.linspace(0, 1, 101).double()[:, None]
+    gp = fit_map(LocalGainGP(X, torch.zeros_like(X), prior=hill, members=torch.tensor([0])))
+    gains = WMEI(gp.committee(), best_f=0.0)(grid[:, None])
+    assert hill(grid[gains.argmax()]) > 0.5

@@ -224,10 +224,3 @@ def test_run_trials_drives_the_strategy(simulations):
     client.run_trials(max_trials=4, parallelism=2, initial_seconds_between_polls=0)
     assert [record(client, i)["phase"] for i in (0, 3)] == ["initial", "search"]
     assert bowl(**recommend(client).parameters) < 5.5
-
-
-def test_the_second_trial_is_not_drawn_to_the_tables_worst_point():
-    tables = [
-        Simulation(table(lambda x, y, d=d: bowl(x - d, y), 60)) for d in (-0.2, 0.1, 0.2, 0.3)
-    ]
-    assert max(bowl(**setting) for setting in run(new_client(tables), 2)) < 10  # from 5 to 15
