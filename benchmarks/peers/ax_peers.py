@@ -10,11 +10,9 @@ from ax.core.auxiliary import AuxiliaryExperiment, AuxiliaryExperimentPurpose
 from ax.generation_strategy.generation_node import GenerationNode
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
-from benchmarks.peers.tables import best_first, shared_out
+from benchmarks.peers.tables import best_first, for_multi_task
 from benchmarks.problems.problem import Problem
 from benchmarks.tuner import AxTuner, new_client
-
-TRANSFER_ROWS = 60
 
 
 def stock(problem: Problem, seed: int, first: Iterable[TParameterization] = ()) -> AxTuner:
@@ -39,7 +37,7 @@ def transfer(problem: Problem, seed: int, tables: Sequence[pd.DataFrame] = ()) -
     """Ax's multi-task GP, with each table as an auxiliary experiment. It needs shared starts."""
     client = new_client(problem, seed)
     purpose = AuxiliaryExperimentPurpose.TRANSFERABLE_EXPERIMENT
-    for place, table in enumerate(tables or shared_out(problem, TRANSFER_ROWS, seed)):
+    for place, table in enumerate(tables or for_multi_task(problem, seed)):
         source = _with_results(problem, table)._experiment
         source.name = f"table {place}"
         client._experiment.add_auxiliary_experiment(purpose, AuxiliaryExperiment(source))

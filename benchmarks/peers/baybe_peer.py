@@ -4,10 +4,9 @@ import pandas as pd
 from ax import RangeParameterConfig
 from ax.api.types import TParameterization
 
-from benchmarks.peers.tables import shared_out
+from benchmarks.peers.tables import for_multi_task
 from benchmarks.problems.problem import Problem
 
-BAYBE_ROWS = 60
 _REAL = "real"
 
 
@@ -21,7 +20,7 @@ class Baybe:
         from baybe.targets import NumericalTarget
 
         active_settings.random_seed = seed
-        tables = shared_out(problem, BAYBE_ROWS, seed)
+        tables = for_multi_task(problem, seed)
         tasks = [f"table {place}" for place in range(len(tables))]
         parameters = [
             kinds.NumericalContinuousParameter(p.name, p.bounds)
