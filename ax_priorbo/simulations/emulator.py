@@ -15,8 +15,7 @@ from ax_priorbo.simulations.expansion import Expansion, ExpansionStack
 from ax_priorbo.simulations.query import Array, Input, probes
 from ax_priorbo.simulations.tails import Knee
 
-NETWORKS = 2
-_AT_ONCE = 2048  # predictions; more would outgrow the processor's cache
+_AT_ONCE = 4096  # predictions; more would outgrow the processor's cache
 _NEGLIGIBLE_DOUBT = 0.2
 _OVERHANG = 0.1  # of a parameter's range
 _LEAST_STRETCH = 0.01
@@ -28,7 +27,7 @@ class Emulator:
 
     Attributes:
         widths: For each input, its number of unordered categories, or 0.
-        weights: `networks x p`, of the networks whose mean it is; empty if it is a GP's.
+        weights: The network's, flat; empty if it is a GP instead.
         expansion: That GP's mean, or None.
         knee: If there is one, all that is said of the quantity holds for its softened values.
         centre: Of each feature, as is `scale`; both kinds see them standardised.
@@ -122,7 +121,7 @@ class EmulatorStack(torch.nn.Module):
         self._expansions = ExpansionStack(expansions) if expansions else None
         self._neural = len(emulators) - len(expansions)
         if self._neural:
-            weights = stacked("weights", grouped[: self._neural]).flatten(end_dim=1)
+            weights = stacked("weights", grouped[: self._neural])
             layers = network.layers(weights, self._centre.shape[-1])
             self._layers = [(matrix.contiguous(), bias) for matrix, bias in layers]
 
@@ -136,9 +135,7 @@ class EmulatorStack(torch.nn.Module):
         standardised = ((rows - self._centre) / self._scale).clamp(self._low, self._high)
         parts = []
         if self._neural:
-            inputs = standardised[: self._neural].repeat_interleave(NETWORKS, dim=0)
-            outputs = network.evaluate(self._layers, inputs)
-            parts.append(outputs.unflatten(0, (self._neural, NETWORKS)).mean(dim=1))
+            parts.append(network.evaluate(self._layers, standardised[: self._neural]))
         if self._expansions is not None:
             parts.append(self._expansions(standardised[self._neural :]))
         return (torch.cat(parts)[self._places].T - self._shift) / self._stretch

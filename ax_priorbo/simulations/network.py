@@ -10,7 +10,7 @@ from torch.nn.functional import silu
 from ax_priorbo.simulations.soap import Soap
 
 HIDDEN = (32, 32, 32)
-STEPS = 1500
+STEPS = 1800
 _BATCH = 64
 _PEAK_RATE, _WARM_UP, _COOL_DOWN = 2e-2, 0.1, 0.7  # the last two are shares of the steps
 _AVERAGING_RATE = 0.1
@@ -46,8 +46,8 @@ def _initial_weights(X: Tensor, generator: torch.Generator) -> Tensor:
     return torch.cat([part.flatten() for part in parts])
 
 
-def train(datasets: Sequence[tuple[Tensor, Tensor, int]], *, every: int) -> Iterator[Tensor]:
-    """Fit one network to each data set of `n x features` inputs, `n` targets and a seed.
+def train(datasets: Sequence[tuple[Tensor, Tensor]], *, every: int) -> Iterator[Tensor]:
+    """Fit one network to each data set of `n x features` inputs and `n` targets.
 
     Each network has a random stream of its own, so the others do not affect it.
 
@@ -55,12 +55,12 @@ def train(datasets: Sequence[tuple[Tensor, Tensor, int]], *, every: int) -> Iter
         After each `every` steps, the running average of the weights, `networks x p`.
     """
     starts, batches, offset = [], [], 0
-    for X, _, seed in datasets:
-        generator = torch.Generator().manual_seed(seed)
+    for X, _ in datasets:
+        generator = torch.Generator().manual_seed(0)
         starts.append(_initial_weights(X, generator))
         batches.append(offset + torch.randint(len(X), (STEPS, _BATCH), generator=generator))
         offset += len(X)
-    all_X, all_y = torch.cat([X for X, _, _ in datasets]), torch.cat([y for _, y, _ in datasets])
+    all_X, all_y = torch.cat([X for X, _ in datasets]), torch.cat([y for _, y in datasets])
     weights, features = torch.stack(starts).requires_grad_(), all_X.shape[-1]
     average = weights.detach().clone()
     optimisers = [*map(Soap, blocks(weights.detach(), features))]

@@ -1,4 +1,4 @@
-"""Train emulators: a Gaussian process for a small table, and networks for a large one."""
+"""Train emulators: a Gaussian process for a small table, and a network for a large one."""
 
 import math
 from collections.abc import Sequence
@@ -12,12 +12,12 @@ from tqdm.auto import tqdm
 
 from ax_priorbo.simulations import network
 from ax_priorbo.simulations.coverage import Coverage
-from ax_priorbo.simulations.emulator import NETWORKS, Emulator, EmulatorStack, features
+from ax_priorbo.simulations.emulator import Emulator, EmulatorStack, features
 from ax_priorbo.simulations.expansion import Expansion
 from ax_priorbo.simulations.rows import Rows
 
 _FEW_ROWS = 256
-_HELD_OUT_SHARE, _MOST_HELD_OUT = 0.1, 500  # for each network
+_HELD_OUT_SHARE, _MOST_HELD_OUT = 0.1, 500
 _GOOD_FIT = 0.9
 _CHECK_EVERY = 50
 _BEST_ROWS = 32
@@ -25,10 +25,7 @@ _EXTRAPOLATION = 0.25  # of a column's range, on each side
 
 
 class _Job:
-    """One table's training, which keeps the fit with the least error on rows that it did not see.
-
-    Each network learns without a fold of its own, and the emulator is their mean.
-    """
+    """One table's training, which keeps the fit with the least error on held-out rows."""
 
     def __init__(self, table: Rows) -> None:
         # Repeated settings are averaged, or a held-out row could have its twin in training.
@@ -50,30 +47,28 @@ class _Job:
         self.scale = np.where(varies & ~indicator, raw.std(axis=0), 1.0)
         self.features = torch.from_numpy((raw - self.centre) / self.scale)
         self.targets = torch.from_numpy((y - self.mean) / self.deviation)
-        size = min(math.ceil(_HELD_OUT_SHARE * len(y)), _MOST_HELD_OUT)
-        self.folds = torch.arange(NETWORKS * size).view(NETWORKS, size)
+        self.held_out = min(math.ceil(_HELD_OUT_SHARE * len(y)), _MOST_HELD_OUT)  # the first rows
         self.least_error, self.variance = math.inf, 1.0
         self.weights = torch.empty(0)
         self.expansion: Expansion | None = None
 
-    def datasets(self) -> list[tuple[Tensor, Tensor, int]]:
-        """Return each network's inputs, targets and seed."""
-        kept = [~torch.isin(torch.arange(len(self.X)), fold) for fold in self.folds]
-        X, y = self.features.float(), self.targets.float()
-        return [(X[rows], y[rows], seed) for seed, rows in enumerate(kept)]
+    def dataset(self) -> tuple[Tensor, Tensor]:
+        """Return the inputs and targets that the network learns from."""
+        return self.features[self.held_out :].float(), self.targets[self.held_out :].float()
 
-    def try_networks(self, weights: Tensor) -> None:
-        """Keep these `networks x p` weights if they do better than all before."""
-        X, y = self.features[self.folds].float(), self.targets[self.folds]
-        error = (network.evaluate(network.layers(weights, X.shape[-1]), X) - y).square().mean()
+    def try_network(self, weights: Tensor) -> None:
+        """Keep these flat weights if they do better than all before."""
+        X, y = self.features[None, : self.held_out].float(), self.targets[: self.held_out]
+        layers = network.layers(weights[None], X.shape[-1])
+        error = (network.evaluate(layers, X) - y).square().mean()
         if error < self.least_error:
             self.least_error, self.variance = float(error), float(y.var(correction=0))
             self.weights = weights.clone()
 
     def try_process(self) -> None:
-        """Fit a Gaussian process, and keep it if it beats the networks on their folds."""
+        """Fit a Gaussian process, and keep it if it beats the network on the held-out rows."""
         expansion, errors = Expansion.of(self.features, self.targets, self.groups)
-        rows = self.folds.flatten() if len(self.weights) else torch.arange(len(errors))
+        rows = slice(self.held_out if len(self.weights) else None)
         if (error := float(errors[rows].square().mean())) < self.least_error:
             self.least_error, self.variance = error, float(self.targets[rows].var(correction=0))
             self.weights, self.expansion = torch.empty(0), expansion
@@ -115,12 +110,11 @@ def train_emulators(tables: Sequence[Rows]) -> list[Emulator]:
     """Train an emulator for each table of the same inputs; all the networks train together."""
     jobs = [*map(_Job, tables)]
     if large := [job for job in jobs if len(job.X) > _FEW_ROWS]:
-        datasets = [dataset for job in large for dataset in job.datasets()]
-        checks = network.train(datasets, every=_CHECK_EVERY)
+        checks = network.train([job.dataset() for job in large], every=_CHECK_EVERY)
         label, total = f"Emulating {len(large)} tables", network.STEPS // _CHECK_EVERY
         for weights in tqdm(checks, label, total, leave=False, disable=None, delay=2):
-            for job, own in zip(large, weights.split(NETWORKS), strict=True):
-                job.try_networks(own)
+            for job, own in zip(large, weights, strict=True):
+                job.try_network(own)
     for job in jobs:
         if job.held_out_r2 < _GOOD_FIT:  # networks are slow to learn ripples
             job.try_process()
