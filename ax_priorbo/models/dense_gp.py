@@ -138,22 +138,22 @@ class DenseGP(GaussianModel, gpytorch.Module):
 
     def given(self, X: Tensor, Y: Tensor, Yvar: Tensor | None = None) -> Self:
         """Return a model with the same hyperparameters that has seen only these data."""
-        other = self._with_kernel_given(X, Y, Yvar)
+        other = self._with_kernel(self.covar_module.given(X, Y, Yvar))
         other._set_data(X, Y.squeeze(-1), _variances(X, Yvar))
         return other
 
     def with_kernel_from(self, rows: Tensor) -> Self:
         """Return this model, with all its data, but a kernel that has seen only those `rows`."""
         columns = (self.train_targets[..., rows, None], self.train_variances[rows, None])
-        other = self._with_kernel_given(self.train_X[rows], *columns)
+        other = self._with_kernel(self.covar_module.given(self.train_X[rows], *columns))
         other._set_data(
             self.train_X, self.train_targets, self.train_variances, self._relative_noise
         )
         return other
 
-    def _with_kernel_given(self, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> Self:
+    def _with_kernel(self, kernel: FeatureKernel) -> Self:
         other = copy(self)
-        other._modules = {**self._modules, "covar_module": self.covar_module.given(X, Y, Yvar)}
+        other._modules, other._solved = {**self._modules, "covar_module": kernel}, None
         return other
 
     def _noise(self) -> Tensor:

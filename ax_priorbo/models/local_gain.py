@@ -11,7 +11,6 @@ fitted, because a few good results vary far less than the simulation does over t
 """
 
 from collections.abc import Sequence
-from copy import copy
 from functools import partial
 from typing import Any, Self
 
@@ -41,7 +40,10 @@ class _MeanOfKernel(Mean):
 
 
 class LocalGainGP(DenseGP):
-    """A batch of GPs: one for each simulation, a plain one and, from two up, their consensus.
+    """A batch of GPs: one for each simulation, a plain one and, from two up, two for them all.
+
+    The consensus is their mean, with all the doubts that a single one gets. The blend is a weighted
+    sum of them that is nearly exact, as when they bracket the plant's unknown constants.
 
     Args:
         train_X: `n x d` inputs on the unit cube.
@@ -52,11 +54,11 @@ class LocalGainGP(DenseGP):
         noise: As for `DenseGP`.
         rough: As for `LocalGainKernel`.
         doubt: Likewise.
-        cautious: Likewise.
+        cautious: Likewise. There is then no blend, which would be too sure of itself.
         members: The indices of the members wanted, if not each of them once.
 
     Attributes:
-        shares: `M x J`, how much of each simulation each member follows.
+        kinds: What each member is: `local-gain`, `plain`, `consensus` or `blend`.
     """
 
     covar_module: LocalGainKernel
@@ -77,39 +79,47 @@ class LocalGainGP(DenseGP):
     ) -> None:
         prior = _no_simulations if prior is None else prior
         count = prior(train_X).shape[-1]
-        consensus = train_X.new_ones(int(count > 1), count) / count
-        shares = torch.cat([torch.eye(count + 1, count).to(train_X), consensus])
-        shares = shares if members is None else shares[members]
+        joint = [] if count < 2 else ["consensus"] if cautious else ["consensus", "blend"]
+        kinds = [*["local-gain"] * count, "plain", *joint]
+        evenly = train_X.new_ones(len(joint), count) / count
+        shares = torch.cat([torch.eye(count + 1, count).to(train_X), evenly])
+        if members is not None:
+            kinds, shares = [kinds[member] for member in members], shares[members]
         options: dict[str, Any] = {"categorical": categorical, "rough": rough}
         options |= {"doubt": doubt, "cautious": cautious}
-        data, kernel = (
-            (train_X, train_Y, train_Yvar),
-            LocalGainKernel(prior, shares, train_X, **options),
-        )
+        close = torch.tensor([kind == "blend" for kind in kinds])
+        kernel = LocalGainKernel(prior, shares, train_X, close=close, **options)
+        data = (train_X, train_Y, train_Yvar)
         super().__init__(*data, mean_module=_MeanOfKernel(kernel), covar_module=kernel, noise=noise)
-        self.shares = shares
+        self.kinds = kinds
+        odds = {"local-gain": 1.0, "plain": _ODDS_OF_PLAIN, **dict.fromkeys(joint, count)}
+        self._odds = train_X.new_tensor([odds[kind] for kind in kinds])
         self._alike = partial(type(self), *data, prior=prior, noise=noise, **options)
 
     @torch.no_grad()
-    def committee(self) -> Committee:
-        """Weigh the fitted members by their posterior probability, keeping 2 % spread evenly.
+    def weights(self) -> Tensor:
+        """Return the fitted members' posterior probabilities, with 2 % spread evenly.
 
-        Beforehand, the consensus is as likely as all single simulations together. The members
-        predict with `LocalGainKernel.wary`.
+        Beforehand, the consensus and the blend are each as likely as all single simulations.
         """
-        followed = (self.shares > 0).sum(dim=-1).to(self.shares)
-        odds = followed.where(followed > 0, _ODDS_OF_PLAIN)
-        probability = (self.log_posterior() + odds.log()).softmax(dim=0)
-        wary = copy(self)
-        wary._modules, wary._solved = (
-            {**self._modules, "covar_module": self.covar_module.wary()},
-            None,
-        )
-        return Committee([wary], probability.lerp(probability.mean(), _UNIFORM_SHARE))
+        probability = (self.log_posterior() + self._odds.log()).softmax(dim=0)
+        return probability.lerp(probability.mean(), _UNIFORM_SHARE)
+
+    def committee(self) -> Committee:
+        """Return the members with their `weights`. They predict with `LocalGainKernel.wary`."""
+        return Committee([self._with_kernel(self.covar_module.wary())], self.weights())
+
+    @torch.no_grad()
+    def reliance(self) -> Tensor:
+        """Return `M x J` shares: how far each member's prediction rests on each simulation."""
+        sizes = self.covar_module.coefficients(self._features, self._solution().coefficients).abs()
+        # The small term serves a member whose gain is 0.
+        sizes = sizes + 1e-12 * self.covar_module.shares.squeeze(-1)
+        return (sizes / sizes.sum(dim=-1, keepdim=True)).nan_to_num()
 
     def representatives(self, count: int) -> Tensor:
         """Return `count` indices of members, in proportion to their weights."""
-        cumulative = self.committee().weights.cumsum(dim=0)
+        cumulative = self.weights().cumsum(dim=0)
         return torch.searchsorted(cumulative, (torch.arange(count) + 0.5).to(cumulative) / count)
 
     def copies(self, members: Tensor) -> Self:

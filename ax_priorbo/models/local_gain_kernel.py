@@ -22,7 +22,8 @@ from ax_priorbo.models.kernel_base import (
 # Most of the gain is fitted rather than left in the kernel, where its chance of being negative
 # would make a simulation's worst point look promising.
 _GAIN, _GAIN_DEVIATION = BoundedNormal(1.0, 0.7, low=-3.0, high=4.0), 0.3
-_BLEND_VARIANCE = 0.15
+_DISAGREEMENT, _CLOSE_DISAGREEMENT = 0.15, 1.0  # of the simulations' sample covariance
+_CLOSE_SLACK = 0.15
 # As good as unknown. Otherwise the results' zero mean would count as evidence of a small unit.
 _OFFSET_VARIANCE = 100.0
 _LOCAL_GAIN = BoundedNormal(-1.3, 0.7, low=-2.5, high=3.0)
@@ -47,6 +48,8 @@ class LocalGainKernel(FeatureKernel):
         prior: The simulations, each standardised.
         shares: `M x J`; a row is zero, or spreads 1 evenly over some of the simulations.
         tested: `n x d` points.
+        close: `M` flags for members that take reality to be nearly a weighted sum of the
+            simulations. They get the whole sample covariance, and 0.15 of s_t, s_r and s_g.
         categorical: Input columns that hold category codes.
         rough: Whether to add `s_q² exp(-r)` on R's length-scales. It takes up kinks and ripples,
             which unlike noise do not average away when a setting is repeated.
@@ -57,6 +60,8 @@ class LocalGainKernel(FeatureKernel):
 
     shares: Tensor
     centres: Tensor
+    slack: Tensor
+    departure_scales: Tensor
     log_lengthscale: Tensor
     log_residual: Tensor
     log_unit: Tensor
@@ -72,6 +77,7 @@ class LocalGainKernel(FeatureKernel):
         shares: Tensor,
         tested: Tensor,
         *,
+        close: Tensor | None = None,
         categorical: Sequence[int] = (),
         rough: bool = False,
         doubt: Prior | None = None,
@@ -87,6 +93,12 @@ class LocalGainKernel(FeatureKernel):
         values = simulated(prior, tested, self._count).detach()
         self.register_buffer("shares", shares.unsqueeze(-1))
         self.register_buffer("centres", shares @ values.mean(dim=0).unsqueeze(-1))
+        close = torch.zeros(members, dtype=torch.bool) if close is None else close
+        ones, blended = shares.new_ones(members, 1, 1), (shares > 0).to(shares).unsqueeze(-2)
+        disagreement = (_CLOSE_DISAGREEMENT * ones).where(close[:, None, None], _DISAGREEMENT)
+        degrees = (blended.sum(dim=-1, keepdim=True) - 1).clamp_min(1)
+        self.register_buffer("departure_scales", (disagreement * blended / degrees).sqrt())
+        self.register_buffer("slack", ones.flatten().masked_fill(close, _CLOSE_SLACK))
         plain = (shares == 0).all(dim=-1).double()
         lengthscale_prior(size).register(self, "log_lengthscale", (members, 1, size))
         BoundedNormal(plain - 1, 1.0, low=-3.0, high=3.0).register(self, "log_residual", (members,))
@@ -114,13 +126,12 @@ class LocalGainKernel(FeatureKernel):
         if not self._count:
             return X.expand(*torch.broadcast_shapes(X.shape[:-2], self.batch_shape), -1, -1)
         values, slopes = self._values_and_slopes(X)
-        blend, blended = values @ self.shares, (self.shares.mT > 0).to(X)
-        weights = _BLEND_VARIANCE * blended / (blended.sum(dim=-1, keepdim=True) - 1).clamp_min(1)
+        blend = values @ self.shares
         parts = [
             X.expand(*blend.shape[:-1], -1),
             blend,
             (slopes.flatten(-3, -2) @ self.shares).view(*blend.shape[:-1], len(self._numeric)),
-            (values - blend) * weights.sqrt(),
+            (values - blend) * self.departure_scales,
         ]
         return torch.cat(
             parts if self._doubt is None else [*parts, self._doubt(X) @ self.shares], -1
@@ -133,13 +144,27 @@ class LocalGainKernel(FeatureKernel):
         blend = features[..., self._sizes[0] - 1]
         return (self._unit() * self.gain).unsqueeze(-1) * (blend - self.centres)
 
+    def coefficients(self, features: Tensor, solved: Tensor) -> Tensor:
+        """Return each simulation's `M x J` coefficient in the posterior mean, leaving g aside.
+
+        `features` are those of the tested points, and `solved` is `M x n x 1`: K⁻¹ (z - u b h).
+        """
+        if not self._count:
+            return self.shares.squeeze(-1)
+        unit, linear = self._unit()[:, None], self._factors(features)[1]
+        loadings = unit**2 * (solved * linear).sum(dim=-2)
+        gain = unit * self.gain[:, None] + _GAIN_DEVIATION * loadings[:, :1]
+        departures = self.departure_scales.squeeze(-2) * loadings[:, -self._count :]
+        return gain * self.shares.squeeze(-1) + departures
+
     def between(self, a: Tensor, b: Tensor, diag: bool = False) -> Tensor:
         """Return the covariance of two sets of features."""
-        amplitude = per_member((2 * self.log_residual).exp(), diag)
+        amplitude = per_member(self.slack**2 * (2 * self.log_residual).exp(), diag)
         if not self._count:
             squared = squared_distance(a, b, self.log_lengthscale, diag, self._categorical)
             return 1 + amplitude * (-0.5 * squared).exp() + self._roughness(squared, diag)
-        (x_a, linear_a, local_a), (x_b, linear_b, local_b) = self._factors(a), self._factors(b)
+        x_a, linear_a, local_a = of_a = self._factors(a)
+        x_b, linear_b, local_b = of_a if b is a else self._factors(b)
         lengths = torch.cat([self.log_lengthscale, self.log_level_length], dim=-1)
         squared = squared_distance(x_a, x_b, lengths, diag, self._categorical)
         local = (amplitude + inner(local_a, local_b, diag)) * (-0.5 * squared).exp()
@@ -153,11 +178,11 @@ class LocalGainKernel(FeatureKernel):
         blend = arguments[..., -1:]
         linear = [
             _GAIN_DEVIATION * (blend - self.centres.unsqueeze(-1)),
-            self.log_shift.exp()[:, None, None] * slopes,
+            (self.slack * self.log_shift.exp())[:, None, None] * slopes,
             departures,
         ]
         local_gain = self.log_local_gain.exp().maximum(self._least_local_gain * self.gain.abs())
-        local = [local_gain[:, None, None] * blend, _DOUBT * doubt]
+        local = [(self.slack * local_gain)[:, None, None] * blend, _DOUBT * doubt]
         return arguments, torch.cat(linear, dim=-1), torch.cat(local, dim=-1)
 
     def _unit(self) -> Tensor:

@@ -79,7 +79,7 @@ class Feasibility:
 
     @cached_property
     def _weights(self) -> list[Tensor]:
-        return [evidence.local_gain.committee().weights for evidence in self.measured.values()]
+        return [evidence.local_gain.weights() for evidence in self.measured.values()]
 
     @cached_property
     def _running(self) -> LocalGainGP:

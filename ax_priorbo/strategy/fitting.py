@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import torch
-from torch import Tensor
 
 from ax_priorbo.models import LocalGainGP, fit_bounded, fit_map, fit_ml, sample_hyperparameters
 from ax_priorbo.models.flat import Array, FlatView
@@ -29,21 +28,20 @@ class Circumstances:
     categorical: tuple[int, ...] = ()
 
 
-def fit(gp: Copyable, fitting: FittingName, given: Circumstances) -> tuple[Copyable, Tensor]:
-    """Return the fitted model and, for each of its members, the member of `gp` that it is."""
-    members = torch.arange(gp.batch_shape.numel())
+def fit(gp: Copyable, fitting: FittingName, given: Circumstances) -> Copyable:
+    """Return the fitted model; for `slice`, a batch of its samples."""
     if fitting in ("map", "ensemble"):
         fit_map(gp)
-        return (gp if given.length is None else fit_at_length(gp, given.length)), members
+        return gp if given.length is None else fit_at_length(gp, given.length)
     if fitting == "bounded":
         # The start is of no use if parameters or simulations have been added since.
         fits = given.start is not None and given.start.shape == FlatView(gp).read().shape
         start, iterations = given.start if fits else None, given.budget or 100
         fit_bounded(gp, start=start, iterations=iterations, categorical=given.categorical)
-        return gp, members
+        return gp
     fit_ml(gp)
     if fitting == "ml":
-        return gp, members
+        return gp
+    members = torch.arange(gp.batch_shape.numel())
     chains = gp.representatives(CHAINS) if isinstance(gp, LocalGainGP) else members.repeat(CHAINS)
-    samples = sample_hyperparameters(gp, members=chains)
-    return samples, chains.repeat(samples.batch_shape.numel() // CHAINS)
+    return sample_hyperparameters(gp, members=chains)

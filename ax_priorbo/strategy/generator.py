@@ -151,7 +151,8 @@ class PriorGenerator(BoTorchGenerator):
         if (safety := surrogate.safety) and (feasibility := surrogate.feasibility).unmeasured:
             return cautious_point(domain, feasibility, taken, seed), {"phase": "initial"}
         if safety and not options.get("optimum"):
-            step = retreat(domain, feasibility, safety, taken, pending, seed + len(taken))
+            away = partial(retreat, domain, feasibility, safety, taken, pending, seed + len(taken))
+            step = or_else(away, lambda: taken[:0], instead="this trial makes no step back")
             if len(step):
                 return step, {"phase": "initial"}
         opening = partial(self._opening, domain, taken, seed)

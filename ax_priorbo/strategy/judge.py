@@ -82,7 +82,7 @@ def _default_tolerance(evidence: Evidence) -> float:
     noise = evidence.observations.run_variance**0.5
     if evidence.observations.estimated.isnan().all():  # no SEM and no replicate: ask the model
         gp = evidence.local_gain
-        noise = float((gp.committee().weights @ gp.log_noise.detach()).exp())
+        noise = float((gp.weights() @ gp.log_noise.detach()).exp())
     return abs(evidence.scale.factor) * max(_SHARE_OF_RANGE * spread, _SHARE_OF_NOISE * noise)
 
 

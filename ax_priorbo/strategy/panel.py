@@ -53,16 +53,14 @@ def fit_panel(method: Method, evidence: Evidence, given: Circumstances) -> Panel
 
 
 def _local_gain(method: Method, evidence: Evidence, given: Circumstances) -> Panel:
-    kinds = [*["local-gain"] * evidence.count, "plain", "consensus"]
     if method.fitting == "map":
         gp = evidence.local_gain  # which the judge shares
     else:
-        gp, members = fit(evidence.unfitted_local_gain(), method.fitting, given)
-        kinds = [kinds[member] for member in members]
+        gp = fit(evidence.unfitted_local_gain(), method.fitting, given)
     committee = Committee([gp]) if method.fitting == "slice" else gp.committee()
     with torch.no_grad():  # its own estimates, since the best observation may be luck
         levels = committee.marginals(evidence.X)[0]
-    return Panel(committee=committee, kinds=kinds, shares=gp.shares, levels=levels)
+    return Panel(committee=committee, kinds=gp.kinds, shares=gp.reliance(), levels=levels)
 
 
 def _single(method: Method, evidence: Evidence, given: Circumstances) -> Panel:
@@ -82,7 +80,7 @@ def _single(method: Method, evidence: Evidence, given: Circumstances) -> Panel:
             noise=seen.unknown_noise() if moosbauers else evidence.noise,
             categorical=categorical,
         )
-        model = fit(model, method.fitting, given)[0]
+        model = fit(model, method.fitting, given)
     committee = Committee([model])
     with torch.no_grad():
         levels = committee.marginals(X)[0]

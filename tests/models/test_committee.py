@@ -10,7 +10,7 @@ from tests.gps import both, data, points, useless
 
 def test_posterior_has_the_moments_of_draws_from_the_mixture():
     X, gp = points(3, seed=1), LocalGainGP(*data(4), prior=both)
-    counts, rng = np.array([100_000, 50_000, 30_000, 20_000]), np.random.default_rng(0)
+    counts, rng = np.array([100_000, 50_000, 30_000, 20_000, 40_000]), np.random.default_rng(0)
     members = gp.posterior(X).distribution
     parts = zip(members.mean.detach(), members.covariance_matrix.detach(), counts, strict=True)
     draws = np.concatenate([rng.multivariate_normal(*part) for part in parts])
@@ -23,9 +23,39 @@ def test_posterior_has_the_moments_of_draws_from_the_mixture():
 
 
 def test_weight_goes_to_the_simulation_that_explains_the_data():
-    weights = fit_map(LocalGainGP(*data(), prior=both)).committee().weights
-    assert weights[0] > 0.9
-    assert weights.min() >= 0.02 / 4 - 1e-12
+    gp = fit_map(LocalGainGP(*data(), prior=both))
+    assert (gp.weights() @ gp.reliance())[0] > 0.9
+    assert gp.weights().min() >= 0.02 / 5 - 1e-12
+
+
+def waves(X):
+    return 1.4 * torch.cos(X @ X.new_tensor([[7, -2, 4], [1, 6, -8]]) + 1)
+
+
+@pytest.mark.parametrize("mix", [[0.7, 0.3, 0.0], [0.5, -0.1, 0.4]])
+def test_the_blend_finds_a_weighted_sum_of_simulations_from_few_results(mix):
+    X, elsewhere, mix = points(8), points(50, seed=1), torch.tensor(mix).double()
+    gp = fit_map(LocalGainGP(X, waves(X) @ mix[:, None], prior=waves))
+    assert gp.kinds[gp.weights().argmax()] == "blend"
+    assert_close(gp.reliance()[-1], mix.abs(), atol=0.02, rtol=0)
+    assert_close(gp.expected(elsewhere)[-1], waves(elsewhere) @ mix, atol=0.06, rtol=0)
+
+
+def test_coefficients_are_those_of_a_regression_of_the_posterior_mean():
+    X, elsewhere = points(6), points(40, seed=1)
+    gp = LocalGainGP(X, X[:, :1], prior=waves)
+    kernel = gp.covar_module
+    for log_deviation in (kernel.log_shift, kernel.log_residual, kernel.log_local_gain):
+        log_deviation.data -= 20
+    kernel.log_unit.data += 0.4
+    design = torch.cat([waves(elsewhere), torch.ones(40, 1)], dim=-1)
+    sizes = torch.linalg.lstsq(design, gp.expected(elsewhere)[-2:].T).solution[:3].abs()
+    assert_close(gp.reliance()[-2:], (sizes / sizes.sum(dim=0)).T, atol=1e-4, rtol=0)
+    assert_close(gp.reliance()[:4], torch.eye(4, 3).double())
+
+
+def test_a_safety_limit_gets_no_blend():
+    assert "blend" not in LocalGainGP(*data(), prior=both, cautious=True).kinds
 
 
 def test_a_useless_simulation_loses_to_the_plain_member():

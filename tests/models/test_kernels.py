@@ -78,12 +78,16 @@ def test_local_gain_moments_match_draws_from_its_generative_model():
     np.testing.assert_allclose(dense(kernel, X)[0] - 100, np.cov(z.T), rtol=0.01, atol=0.02)
 
 
-def test_consensus_member_adds_the_simulations_sample_covariance():
-    X = points(5, seed=1)
-    consensus = dense(LocalGainGP(*data(), prior=both).covar_module, X)[-1]
-    of_mean = LocalGainGP(*data(), prior=lambda X: both(X).mean(dim=-1, keepdim=True))
-    added = consensus - dense(of_mean.covar_module, X)[0]
-    assert_close(added, 0.15 * torch.tensor(np.cov(both(X))))
+@pytest.mark.parametrize(
+    ("kind", "disagreement", "slack"), [("consensus", 0.15, 1), ("blend", 1, 0.15)]
+)
+def test_joint_members_add_the_simulations_sample_covariance(kind, disagreement, slack):
+    X, gp = points(5, seed=1), LocalGainGP(*data(), prior=both)
+    of_mean = LocalGainGP(*data(), prior=lambda X: both(X).mean(dim=-1, keepdim=True)).covar_module
+    for log_deviation in (of_mean.log_shift, of_mean.log_residual, of_mean.log_local_gain):
+        log_deviation.data += np.log(slack)
+    added = dense(gp.covar_module, X)[gp.kinds.index(kind)] - dense(of_mean, X)[0]
+    assert_close(added, disagreement * torch.tensor(np.cov(both(X))))
 
 
 def test_the_simulations_are_only_asked_about_the_cube_and_whole_categories():

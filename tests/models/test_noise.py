@@ -1,6 +1,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from hypothesis import given
@@ -83,8 +84,8 @@ def test_particles_agree_with_importance_sampling_from_the_prior():
 def test_particles_follow_the_weights_and_their_draws_the_posterior():
     gp = fit_map(LocalGainGP(points(6), noisy(points(6), 0.1), prior=both))
     particles = gp.particles(200)
-    shares = [(particles.shares == row).all(dim=-1).double().mean() for row in gp.shares]
-    assert_close(torch.stack(shares), gp.committee().weights, atol=0.006, rtol=0)
+    weights = pd.Series(gp.weights(), gp.kinds).groupby(level=0).sum().to_dict()
+    assert {k: particles.kinds.count(k) / 200 for k in weights} == pytest.approx(weights, abs=0.006)
     mean, covariance = (m.detach() for m in particles.moments(points(3, seed=1)))
     draws = joint_draws(particles, points(3, seed=1), 200, seed=0)
     assert_close(draws.mean(dim=0), mean.mean(dim=0))
