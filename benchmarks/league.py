@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from scipy.stats import sem, t
@@ -31,12 +30,14 @@ def _ranks(means: pd.DataFrame) -> pd.DataFrame:
     return table.assign(rank=ranks.mean()).sort_values("rank")
 
 
-def _against_best_peer(means: pd.DataFrame) -> list[str]:
+def _against_best_peer(means: pd.DataFrame) -> str:
     best = means.drop(columns=list(_NOT_A_PEER), errors="ignore").mean().idxmin()
     gaps = means[OURS] - means[best]
+    if len(gaps) == 1:
+        return f"{gaps.mean():.1f}"
     # With so few seeds, a bootstrap interval would be far too narrow.
-    margin = t.ppf(0.975, len(gaps) - 1) * sem(gaps) if len(gaps) > 1 else np.inf
-    return [f"{gaps.mean():.1f} ({gaps.mean() - margin:.1f} to {gaps.mean() + margin:.1f})"]
+    margin = t.ppf(0.975, len(gaps) - 1) * sem(gaps)
+    return f"{gaps.mean():.1f} ({gaps.mean() - margin:.1f} to {gaps.mean() + margin:.1f})"
 
 
 def summary(results: pd.DataFrame) -> str:
@@ -49,7 +50,7 @@ def summary(results: pd.DataFrame) -> str:
         for method, row in ranks.iterrows()
     ]
     by_problem = [
-        [problem, *(f"{mean:.1f}" for mean in of[methods].mean()), *_against_best_peer(of)]
+        [problem, *(f"{mean:.1f}" for mean in of[methods].mean()), _against_best_peer(of)]
         for problem, of in means.groupby("problem", sort=False)
     ]
     return (

@@ -4,7 +4,6 @@ import gc
 import logging
 import math
 import os
-import time
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
@@ -41,28 +40,18 @@ class Run:
         return path.exists() and len(pd.read_csv(path)) >= self.evaluations
 
     def execute(self, data: Path | None = None) -> pd.DataFrame:
-        """Return one row an evaluation; `seconds` is the suggestion's time, blank for starts.
-
-        The method sees any noise, but `value` is the setting's true one.
-        """
+        """Return one row an evaluation. The method sees any noise, but `value` has none."""
         problem = problems.make(self.problem, self.seed, data)
         tuner = methods.tuner_for(self.method, problem, self.seed)
         rng, rows = np.random.default_rng([self.seed, 1]), []
         for done in range(self.evaluations):
-            if done < len(problem.starts):
-                setting, seconds = problem.starts[done], math.nan
-            else:
-                began = time.perf_counter()
-                setting = tuner.suggest()
-                seconds = time.perf_counter() - began
+            setting = problem.starts[done] if done < len(problem.starts) else tuner.suggest()
             value = problem.evaluate(setting)
             tuner.observe(setting, problem.measure(setting, rng) if problem.measure else value)
             distance = math.nan
             if problem.location is not None:
                 distance = math.dist(problem.location, [float(setting[n]) for n in problem.names])
-            rows.append(
-                {"evaluation": done + 1, "value": value, "distance": distance, "seconds": seconds}
-            )
+            rows.append({"evaluation": done + 1, "value": value, "distance": distance})
         table = pd.DataFrame(rows)
         table["accuracy"] = (
             (table["value"] - problem.worst) / (problem.best - problem.worst)

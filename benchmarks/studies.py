@@ -120,10 +120,7 @@ def _outcome(
     client: Client, problem: Problem, results: list[float], untested: bool
 ) -> dict[str, Any]:
     """Compare the recommendation, and the setting of the best single run, with the truth."""
-    sign, best = (
-        math.copysign(1, problem.best - problem.worst),
-        recommend(client, untested=untested),
-    )
+    sign, best = 1 if problem.maximises else -1, recommend(client, untested=untested)
     trials: list[Any] = list(client._experiment.trials.values())
     settings: list[TParameterization] = [trial.arm.parameters for trial in trials]
     distinct = list({tuple(setting.items()): setting for setting in settings}.values())

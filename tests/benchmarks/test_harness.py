@@ -28,7 +28,7 @@ def tidy(method, accuracies):
         for seed, curve in enumerate(accuracies)
         for step, accuracy in enumerate(curve)
     ]
-    return pd.DataFrame(rows).assign(problem="toy", method=method, distance=0.0, seconds=1.0)
+    return pd.DataFrame(rows).assign(problem="toy", method=method, distance=0.0)
 
 
 def test_measures_on_curves_worked_by_hand():

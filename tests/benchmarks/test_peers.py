@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ from scipy.stats import spearmanr, ttest_rel
 from ax_priorbo import Simulation
 from benchmarks import league, problems
 from benchmarks.methods import tuner_for
-from benchmarks.peers.tables import cut
+from benchmarks.peers.tables import cut, for_multi_task
 from benchmarks.problems.mismatch import FAMILIES
 from benchmarks.problems.problem import Problem, floats
 from benchmarks.suites import SUITES
@@ -51,6 +53,15 @@ def test_a_cut_table_keeps_its_best_rows():
     (table,) = cut(toy(bowl_at(0.21)), 6, seed=0)
     assert table["x"].tolist()[:2] == [0.2, 0.25]
     assert table["x"].nunique() == 6
+
+
+def test_a_multi_task_peer_gets_the_four_tables_that_agree_with_the_starts():
+    tables = [bowl_at(bottom) for bottom in (1.0, 0.0, 0.9, 0.1, 0.2, 0.3)]
+    problem = replace(toy(*tables), starts=[{"x": x} for x in (0.1, 0.5, 0.9)])
+    kept = for_multi_task(problem, seed=0)
+    assert [(table["x"].iloc[0], len(table)) for table in kept] == [
+        (x, 20) for x in (0, 0.1, 0.2, 0.3)
+    ]
 
 
 @pytest.mark.parametrize("family", FAMILIES)
