@@ -3,18 +3,20 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import torch
 from scipy.optimize import minimize
 from torch import Tensor
+from torch.autograd.function import once_differentiable
 
 from ax_priorbo.simulations.coverage import spread_out
 from ax_priorbo.simulations.query import Array
 
 _TO_TUNE, _CENTRES, _MOST_ROWS = 300, 400, 4000
 _LEVEL_VARIANCE = 4.0
+_AT_ONCE = 1024  # predictions, each with a distance to every centre
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -71,18 +73,42 @@ class ExpansionStack:
 
     def __call__(self, X: Tensor) -> Tensor:
         """Return each expansion's values at its own points."""
-        values = _matern(X / self._lengths, self._centres) @ self._coefficients
-        return self._levels + values.squeeze(-1)
+        chunks = (X / self._lengths).split(max(_AT_ONCE // len(X), 1), dim=1)
+        sums = [_KernelSum.apply(chunk, self._centres, self._coefficients) for chunk in chunks]
+        return self._levels + torch.cat(sums, dim=1)
 
 
-def _matern(a: Tensor, b: Tensor) -> Tensor:
-    squared = a.square().sum(-1, keepdim=True) + b.square().sum(-1).unsqueeze(-2) - 2 * a @ b.mT
-    r = (5 * squared).clamp_min(1e-20).sqrt()
-    return (1 + r * (1 + r / 3)) * (-r).exp()
+class _KernelSum(torch.autograd.Function):
+    """`Σ_i c_i k(x, centre_i)`, with its slope in closed form.
+
+    Autograd would keep a dozen `n x m` arrays, and a search would spend most of its time on them.
+    """
+
+    @staticmethod
+    def forward(context: Any, X: Tensor, centres: Tensor, coefficients: Tensor) -> Tensor:
+        r = _distance(X, centres)
+        decay = r.neg().exp_()
+        falloff = decay.addcmul(decay, r)  # dk/dx is 5/3 of this, times centre - x
+        weight = falloff @ coefficients
+        if context.needs_input_grad[0]:
+            context.save_for_backward(5 / 3 * (falloff @ (coefficients * centres) - weight * X))
+        return (weight + decay.mul_(r.square_()) @ coefficients / 3).squeeze(-1)
+
+    @staticmethod
+    @once_differentiable
+    def backward(context: Any, outer: Tensor) -> tuple[Tensor, None, None]:
+        return outer.unsqueeze(-1) * context.saved_tensors[0], None, None
+
+
+def _distance(a: Tensor, b: Tensor) -> Tensor:
+    """Return √5 times the `... x n x m` distances."""
+    squared = a.square().sum(-1, keepdim=True) + b.square().sum(-1).unsqueeze(-2)
+    return squared.sub_(2 * a @ b.mT).mul_(5).clamp_min_(1e-20).sqrt_()
 
 
 def _covariance(a: Tensor, b: Tensor) -> Tensor:
-    return _LEVEL_VARIANCE + _matern(a, b)
+    r = _distance(a, b)
+    return _LEVEL_VARIANCE + (1 + r * (1 + r / 3)) * (-r).exp()
 
 
 def _tuned(X: Tensor, y: Tensor, groups: Tensor) -> tuple[Tensor, float]:

@@ -84,6 +84,23 @@ def test_a_stack_of_both_kinds_keeps_their_order_and_has_gradients(simulations):
     assert torch.autograd.gradcheck(stack, torch.tensor(FRESH[:3], requires_grad=True))
 
 
+def test_the_slopes_of_stacked_expansions_are_their_finite_differences():
+    rng = np.random.default_rng(0)
+    fits = [
+        expansion.Expansion(
+            lengths=rng.uniform(0.5, 2, 3),
+            centres=rng.normal(size=(count, 3)),
+            coefficients=rng.normal(size=count),
+            level=1.0,
+        )
+        for count in (4, 7)
+    ]
+    X = rng.normal(size=(2, 5, 3))
+    X[0, 0] = fits[0].centres[0] * fits[0].lengths  # where the distance has no slope
+    X = torch.tensor(X, requires_grad=True)
+    assert torch.autograd.gradcheck(expansion.ExpansionStack(fits), X)
+
+
 def test_the_expansion_is_the_exact_gp_and_its_errors_those_of_refits(monkeypatch):
     lengths, rng = torch.tensor([0.7, 1.5]).double(), np.random.default_rng(0)
     monkeypatch.setattr(expansion, "_tuned", lambda *_: (lengths, 0.05))
