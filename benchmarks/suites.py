@@ -98,9 +98,9 @@ SUITES = {
             paired=[measures.own_evaluations_to(99)],
         ),
     ),
-    "peers": Suite(runs=_league(["auto", *PEERS], 3), summary=league.summary, plot=league.plot),
+    "peers": Suite(runs=_league(["auto", *PEERS], 2), summary=league.summary, plot=league.plot),
     "baselines": Suite(
-        runs=_league(["auto", "plain", STOCK_AX, "optima-first", "mean-ranking"], 10),
+        runs=_league(["auto", "plain", STOCK_AX, "optima-first", "mean-ranking"], 5),
         summary=league.summary,
         plot=league.plot,
     ),
@@ -117,7 +117,7 @@ SUITES = {
         ),
     ),
     "useless": Suite(
-        runs=_grid(["hartmann-useless", "unrelated"], ["auto", "plain"], 20, 38),
+        runs=_grid(["hartmann-useless", "unrelated"], ["auto", "plain"], 40, 38),
         summary=partial(
             report.summary,
             measures=[*_OWN_COUNTS, *_AT_19_AND_38],
