@@ -24,9 +24,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if any(count is not None and count < 1 for count in (options.seeds, options.processes)):
         parser.error("--seeds and --processes must be 1 or more.")
     wanted = {run.problem for name in options.suites for run in SUITES[name].runs}
-    for problem in wanted & set(problems.MEASURED):
-        if options.data is None or not (options.data / f"{problem}.csv").is_file():
-            parser.error(f"{problem}.csv is missing. Name its folder with --data.")
+    files = [f"{problem}.csv" for problem in problems.MEASURED if problem in wanted]
+    if missing := [f for f in files if options.data is None or not (options.data / f).is_file()]:
+        parser.error(f"Cannot find {' and '.join(missing)}. Name the folder with --data.")
 
     for name in options.suites:
         suite = SUITES[name]
