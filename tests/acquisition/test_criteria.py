@@ -20,7 +20,7 @@ CRITERIA = {
     "utility-mean": UtilityMean,
     "pgei": lambda model, best_f, **options: PGEI(model, best_f, good, 0.3, **options),
 }
-WEIGHTS = np.array([0.1, 0.6, 0.0, 0.3])
+WEIGHTS = np.array([0.1, 0.4, 0.0, 0.3, 0.2])
 
 
 def integrated_ei(mean, deviation, best_f, sign):

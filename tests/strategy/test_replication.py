@@ -158,7 +158,8 @@ def test_five_rows_give_the_model_of_their_mean_and_sem(method, reported, simula
         error = float(sem(costs)) if reported is None else reported / 5**0.5
         attach(summary, x, y, (float(np.mean(costs)), error))
     for ours, theirs in zip(rows.predict(PROBES), summary.predict(PROBES), strict=True):
-        assert ours["cost"] == pytest.approx(theirs["cost"], rel=1e-4)
+        # The two likelihoods differ by a constant, which can stop a fit one step sooner.
+        assert ours["cost"] == pytest.approx(theirs["cost"], rel=1e-3)
 
 
 def test_known_and_unknown_sems_mix_within_one_metric():
