@@ -75,7 +75,8 @@ def test_a_suite_runs_with_shared_starts_and_resumes(tmp_path, monkeypatch):
 def test_missing_public_data_is_explained(capsys):
     with pytest.raises(SystemExit):
         main(["measured"])
-    assert "aryl_halides.csv and adaboost.csv. Name the folder with --data" in capsys.readouterr().err
+    error = capsys.readouterr().err
+    assert "aryl_halides.csv and adaboost.csv. Name the folder with --data" in error
 
 
 def test_functions_agree_with_botorch():
