@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ax_priorbo import Simulation
-from ax_priorbo.simulations.emulation import emulate
+from ax_priorbo.simulations.emulators.emulation import emulate
 from ax_priorbo.simulations.query import Input, Query
 from benchmarks import problems
 from benchmarks.methods import STOCK_AX, tuner_for

@@ -6,7 +6,8 @@ import numpy as np
 import torch
 
 from ax_priorbo import Simulation, load, recommend, save, trust, write_report
-from ax_priorbo.strategy import node, runner
+from ax_priorbo.runners import runner
+from ax_priorbo.strategy import node
 from tests.studies import finish, heated, new_client, table
 
 

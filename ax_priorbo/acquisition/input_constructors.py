@@ -18,7 +18,7 @@ from ax_priorbo.acquisition.noisy_kgcp import LogNoisyKGCP, NoisyKGCP
 from ax_priorbo.acquisition.pgei import PGEI
 from ax_priorbo.acquisition.utility_mean import UtilityMean
 from ax_priorbo.acquisition.wmei import WMEI
-from ax_priorbo.models.kernel_base import Prior
+from ax_priorbo.models.kernels.base import Prior
 
 TrainingData = SupervisedDataset | dict[Hashable, SupervisedDataset]
 

@@ -8,8 +8,8 @@ from torch import Tensor
 
 from ax_priorbo.acquisition.wmei import WMEI
 from ax_priorbo.models.dense_gp import DenseGP
-from ax_priorbo.models.kernel_base import Prior, fixed
-from ax_priorbo.models.scoring import hold_out, pointwise_log_density, random_splits
+from ax_priorbo.models.fitting.scoring import hold_out, pointwise_log_density, random_splits
+from ax_priorbo.models.kernels.base import Prior, fixed
 from ax_priorbo.models.standard import MismatchGP
 
 # With one result held out, equation 3.25 divides by a simulated value that may be next to zero.

@@ -14,9 +14,9 @@ from plotly.offline import get_plotlyjs
 from ax_priorbo.analysis import AgreementPlot, LeadersPlot, MismatchPlot, ProgressPlot, TrustPlot
 from ax_priorbo.analysis.base import Card
 from ax_priorbo.analysis.wording import in_words, spelt
+from ax_priorbo.storage.files import replace_file
 from ax_priorbo.strategy.goal import goal_of
 from ax_priorbo.strategy.results import recommend, trust
-from ax_priorbo.strategy.storage import replace_file
 
 MARK = '<meta name="generator" content="ax_priorbo">'
 

@@ -6,11 +6,11 @@ from pathlib import Path
 import pandas as pd
 
 from ax_priorbo.commands.cache import cached
-from ax_priorbo.simulations.cleaning import as_number
 from ax_priorbo.simulations.columns import find
-from ax_priorbo.simulations.emulation import POOR_FIT, emulate
+from ax_priorbo.simulations.emulators.emulation import POOR_FIT, emulate
 from ax_priorbo.simulations.query import Input, Query
-from ax_priorbo.simulations.reading import read_table
+from ax_priorbo.simulations.reading.cleaning import as_number
+from ax_priorbo.simulations.reading.files import read_table
 from ax_priorbo.simulations.rows import extract
 from ax_priorbo.simulations.simulation import Simulation
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from ax.api.types import TParameterization
 
+from ax_priorbo.storage.files import replace_file
+from ax_priorbo.storage.registry import FORMAT_VERSION, check_version
 from ax_priorbo.strategy.history import Record
-from ax_priorbo.strategy.registry import FORMAT_VERSION, check_version
-from ax_priorbo.strategy.storage import replace_file
 
 _ROUNDING = 0.01
 

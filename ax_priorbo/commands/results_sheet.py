@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 from ax.core import ChoiceParameter, FixedParameter, Parameter, ParameterType, SearchSpace
 
-from ax_priorbo.simulations.cleaning import as_number, clean
 from ax_priorbo.simulations.columns import find, position
-from ax_priorbo.simulations.reading import read_table, renamed
+from ax_priorbo.simulations.reading.cleaning import as_number, clean
+from ax_priorbo.simulations.reading.files import read_table, renamed
 
 _FAILED = ("failed", "abandoned")
 

@@ -9,7 +9,7 @@ from typing import Any
 from ax import ChoiceParameterConfig, Client, RangeParameterConfig
 from ax.exceptions.core import AxError
 
-from ax_priorbo.simulations.decoding import decode
+from ax_priorbo.simulations.reading.decoding import decode
 from ax_priorbo.simulations.simulation import Simulation
 from ax_priorbo.strategy.building import prior_strategy
 

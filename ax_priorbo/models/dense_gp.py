@@ -11,7 +11,7 @@ from torch import Tensor
 
 from ax_priorbo.models.gaussian import GaussianModel, gaussian_log_density
 from ax_priorbo.models.hyperparameters import BoundedNormal
-from ax_priorbo.models.kernel_base import FeatureKernel
+from ax_priorbo.models.kernels.base import FeatureKernel
 from ax_priorbo.models.noise import UnknownNoise
 
 _LEAST_NOISE_VARIANCE = 1e-6

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from ax_priorbo.models.dense_gp import DenseGP
 from ax_priorbo.models.hyperparameters import BoundedNormal
-from ax_priorbo.models.kernel_base import inner, lengthscale_prior, per_member, squared_distance
+from ax_priorbo.models.kernels.base import inner, lengthscale_prior, per_member, squared_distance
 from ax_priorbo.models.noise import UnknownNoise
 from ax_priorbo.models.standard import SquaredExponentialKernel
 

@@ -20,10 +20,10 @@ from torch import Tensor
 
 from ax_priorbo.models.committee import Committee
 from ax_priorbo.models.dense_gp import DenseGP
-from ax_priorbo.models.kernel_base import Prior
-from ax_priorbo.models.local_gain_kernel import LocalGainKernel
+from ax_priorbo.models.fitting.particles import spread
+from ax_priorbo.models.kernels.base import Prior
+from ax_priorbo.models.kernels.local_gain import LocalGainKernel
 from ax_priorbo.models.noise import UnknownNoise
-from ax_priorbo.models.particles import spread
 
 _UNIFORM_SHARE = 0.02
 _ODDS_OF_PLAIN = 2.0

@@ -5,7 +5,7 @@ from gpytorch.means import Mean
 from torch import Tensor
 
 from ax_priorbo.models.hyperparameters import BoundedNormal
-from ax_priorbo.models.kernel_base import Prior, fixed, simulated
+from ax_priorbo.models.kernels.base import Prior, fixed, simulated
 
 
 class SimulationMean(Mean):

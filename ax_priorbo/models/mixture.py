@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from ax_priorbo.models.dense_gp import DenseGP
-from ax_priorbo.models.kernel_base import FeatureKernel, per_member
+from ax_priorbo.models.kernels.base import FeatureKernel, per_member
 from ax_priorbo.models.standard import constant_mean
 
 

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from ax_priorbo.models.hyperparameters import BoundedNormal
-from ax_priorbo.models.kernel_base import correlation
+from ax_priorbo.models.kernels.base import correlation
 
 _SELF_SUFFICIENT_RUNS = 5
 # How a log variance may vary: its deviation, and its length-scale as a share of the diagonal.

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from ax_priorbo.models.dense_gp import DenseGP
 from ax_priorbo.models.hyperparameters import BoundedNormal
-from ax_priorbo.models.kernel_base import Prior
+from ax_priorbo.models.kernels.base import Prior
 from ax_priorbo.models.means import SimulationMean
 from ax_priorbo.models.standard import MismatchGP, SquaredExponentialKernel, constant_mean
 

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from ax_priorbo.models.dense_gp import DenseGP
 from ax_priorbo.models.hyperparameters import BoundedNormal
-from ax_priorbo.models.kernel_base import (
+from ax_priorbo.models.kernels.base import (
     FeatureKernel,
     Prior,
     correlation,

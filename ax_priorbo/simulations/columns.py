@@ -7,8 +7,8 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ax_priorbo.simulations.cleaning import as_number
 from ax_priorbo.simulations.query import Array, Input
+from ax_priorbo.simulations.reading.cleaning import as_number
 
 MIN_ROWS = 10
 

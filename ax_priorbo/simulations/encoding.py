@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ax_priorbo.simulations.coverage import Coverage
-from ax_priorbo.simulations.emulator import Emulator
-from ax_priorbo.simulations.expansion import Expansion
+from ax_priorbo.simulations.emulators.coverage import Coverage
+from ax_priorbo.simulations.emulators.emulator import Emulator
+from ax_priorbo.simulations.emulators.expansion import Expansion
+from ax_priorbo.simulations.emulators.tails import Knee
 from ax_priorbo.simulations.simulation import Simulation
-from ax_priorbo.simulations.tails import Knee
 
 Json = dict[str, Any]
 

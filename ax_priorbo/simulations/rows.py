@@ -9,9 +9,9 @@ import torch
 from numpy.typing import NDArray
 
 from ax_priorbo.simulations.columns import MIN_ROWS, coordinates, find, lookalike, missing, position
+from ax_priorbo.simulations.emulators.tails import Knee, knee_of
 from ax_priorbo.simulations.outliers import tame_range
 from ax_priorbo.simulations.query import Array, Input, Query, settle
-from ax_priorbo.simulations.tails import Knee, knee_of
 
 Mask = NDArray[np.bool_]
 

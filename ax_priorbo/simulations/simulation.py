@@ -7,13 +7,13 @@ from typing import Any, Self
 
 import pandas as pd
 
-from ax_priorbo.simulations.cleaning import clean
 from ax_priorbo.simulations.columns import find
-from ax_priorbo.simulations.emulator import Emulator
+from ax_priorbo.simulations.emulators.emulator import Emulator
 from ax_priorbo.simulations.experiments import results_of
 from ax_priorbo.simulations.query import Query
-from ax_priorbo.simulations.reading import read_table, renamed
-from ax_priorbo.simulations.size import check_shape
+from ax_priorbo.simulations.reading.cleaning import clean
+from ax_priorbo.simulations.reading.files import read_table, renamed
+from ax_priorbo.simulations.reading.size import check_shape
 
 
 class Simulation:

@@ -23,7 +23,7 @@ from ax.generators.torch_base import TorchOptConfig
 from botorch.utils.datasets import SupervisedDataset
 from torch import Tensor
 
-from ax_priorbo.models.flat import Array
+from ax_priorbo.models.fitting.flat import Array
 from ax_priorbo.replication.tally import Mask
 from ax_priorbo.strategy.generator import PriorGenerator
 from ax_priorbo.strategy.goal import limit_of

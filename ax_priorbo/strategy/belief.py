@@ -20,7 +20,7 @@ from ax_priorbo.acquisition import (
 )
 from ax_priorbo.acquisition.pgei import Guidance
 from ax_priorbo.models import Committee, DenseGP
-from ax_priorbo.models.flat import FlatView
+from ax_priorbo.models.fitting.flat import FlatView
 from ax_priorbo.strategy.evidence import Evidence
 from ax_priorbo.strategy.fitting import Circumstances
 from ax_priorbo.strategy.methods import Method

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 from torch import Tensor
 
 from ax_priorbo.models import LocalGainGP, MismatchGP, fit_map
-from ax_priorbo.models.kernel_base import Prior
+from ax_priorbo.models.kernels.base import Prior
 from ax_priorbo.models.noise import Observations, UnknownNoise
 from ax_priorbo.strategy.fallback import or_else
 from ax_priorbo.strategy.units import Cube, Guides, Scale

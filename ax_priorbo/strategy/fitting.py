@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import torch
 
 from ax_priorbo.models import LocalGainGP, fit_bounded, fit_map, fit_ml, sample_hyperparameters
-from ax_priorbo.models.flat import Array, FlatView
-from ax_priorbo.models.likelihood import fit_at_length
-from ax_priorbo.models.slice_sampling import CHAINS, Copyable
+from ax_priorbo.models.fitting.flat import Array, FlatView
+from ax_priorbo.models.fitting.likelihood import fit_at_length
+from ax_priorbo.models.fitting.slice_sampling import CHAINS, Copyable
 from ax_priorbo.strategy.methods import FittingName
 
 

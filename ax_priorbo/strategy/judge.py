@@ -7,7 +7,7 @@ import torch
 from ax.core import Arm
 from torch import Tensor
 
-from ax_priorbo.models.particles import joint_draws
+from ax_priorbo.models.fitting.particles import joint_draws
 from ax_priorbo.replication.selection import Outlook, Selection
 from ax_priorbo.strategy.adapter import PriorAdapter
 from ax_priorbo.strategy.evidence import Evidence

@@ -5,7 +5,7 @@ from typing import Literal, get_args
 
 from ax.exceptions.core import UserInputError
 
-from ax_priorbo.models.scoring import Scoring
+from ax_priorbo.models.fitting.scoring import Scoring
 from ax_priorbo.strategy.checks import one_of
 from ax_priorbo.strategy.plan import RuleName
 

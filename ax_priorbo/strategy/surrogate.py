@@ -12,9 +12,9 @@ from botorch.models.model import Model, ModelList
 from botorch.utils.datasets import SupervisedDataset
 from torch import Tensor
 
-from ax_priorbo.models.flat import Array
+from ax_priorbo.models.fitting.flat import Array
 from ax_priorbo.models.noise import Observations
-from ax_priorbo.simulations.emulator import Emulator
+from ax_priorbo.simulations.emulators.emulator import Emulator
 from ax_priorbo.simulations.query import Input
 from ax_priorbo.strategy.belief import Belief
 from ax_priorbo.strategy.datasets import dataset_of

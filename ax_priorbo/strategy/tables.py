@@ -9,8 +9,8 @@ from ax.core import ChoiceParameter, FixedParameter, RangeParameter, SearchSpace
 from ax.exceptions.core import AxWarning, UserInputError
 
 from ax_priorbo.simulations.columns import find, lookalike, missing
-from ax_priorbo.simulations.emulation import answers, emulate
-from ax_priorbo.simulations.emulator import Emulator
+from ax_priorbo.simulations.emulators.emulation import answers, emulate
+from ax_priorbo.simulations.emulators.emulator import Emulator
 from ax_priorbo.simulations.query import Input, Query
 from ax_priorbo.simulations.simulation import Simulation
 from ax_priorbo.strategy.goal import Goal, Quantity

@@ -18,7 +18,7 @@ from ax_priorbo.acquisition.domain import Constraint, Domain
 from ax_priorbo.models.committee import Committee
 from ax_priorbo.models.gaussian import GaussianModel
 from ax_priorbo.models.noise import Observations
-from ax_priorbo.simulations.emulator import Emulator, EmulatorStack
+from ax_priorbo.simulations.emulators.emulator import Emulator, EmulatorStack
 from ax_priorbo.simulations.query import Input, settle
 
 

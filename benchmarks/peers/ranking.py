@@ -4,8 +4,8 @@ import pandas as pd
 import torch
 from ax.api.types import TParameterization
 
-from ax_priorbo.simulations.emulation import emulate
-from ax_priorbo.simulations.emulator import EmulatorStack
+from ax_priorbo.simulations.emulators.emulation import emulate
+from ax_priorbo.simulations.emulators.emulator import EmulatorStack
 from ax_priorbo.simulations.query import Query
 from ax_priorbo.strategy.tables import inputs_of
 from benchmarks.peers.tables import best_first

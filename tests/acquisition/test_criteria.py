@@ -11,7 +11,7 @@ from torch.testing import assert_close
 
 from ax_priorbo.acquisition import MLEI, PGEI, WMEI, UtilityMean, estimate_guidance
 from ax_priorbo.models import Committee, LocalGainGP, MismatchGP, StandardGP, fit_map
-from ax_priorbo.models.scoring import random_splits, score
+from ax_priorbo.models.fitting.scoring import random_splits, score
 from tests.gps import MODELS, SQUARE, both, data, good, points, scrambled, truth
 
 CRITERIA = {

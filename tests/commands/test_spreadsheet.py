@@ -6,7 +6,7 @@ import pytest
 
 from ax_priorbo.cli import main
 from ax_priorbo.commands.replay import open_study
-from ax_priorbo.simulations import emulation
+from ax_priorbo.simulations.emulators import emulation
 from tests.studies import bowl, noisy_bowl, record, table
 
 PARAMETERS = "[parameters]\nx = { bounds = [-2, 2] }\ny = { bounds = [0, 20] }\n"

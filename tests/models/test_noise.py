@@ -10,9 +10,9 @@ from scipy.stats import sem
 from torch.testing import assert_close
 
 from ax_priorbo.models import LocalGainGP, StandardGP, fit_map
-from ax_priorbo.models.flat import FlatView
+from ax_priorbo.models.fitting.flat import FlatView
+from ax_priorbo.models.fitting.particles import joint_draws
 from ax_priorbo.models.noise import Observations
-from ax_priorbo.models.particles import joint_draws
 from tests.gps import both, points, scrambled, truth
 
 

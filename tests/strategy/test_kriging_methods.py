@@ -5,7 +5,7 @@ from ax.exceptions.core import UserInputError
 from scipy.spatial.distance import cdist
 
 from ax_priorbo import Method, load, recommend, save, trust
-from ax_priorbo.models import bounds
+from ax_priorbo.models.fitting import bounds
 from ax_priorbo.strategy.ensemble import around, lengths_of
 from tests.studies import (
     attach,

@@ -12,7 +12,7 @@ from ax.exceptions.core import SearchSpaceExhausted, UserInputError
 from scipy.spatial.distance import pdist
 
 from ax_priorbo import Simulation, prior_strategy, recommend, trust
-from ax_priorbo.simulations import emulation
+from ax_priorbo.simulations.emulators import emulation
 from tests.studies import (
     PARAMETERS,
     attach,

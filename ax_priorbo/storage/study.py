@@ -1,13 +1,8 @@
 """Save and load studies."""
 
-import glob
 import json
 import os
-import shutil
-import time
-import uuid
 import zlib
-from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -17,10 +12,10 @@ from ax.exceptions.core import AxError, UserInputError
 from ax.storage.json_store.decoder import object_from_json
 from ax.storage.json_store.encoder import object_to_json
 
-from ax_priorbo.strategy.registry import FORMAT_VERSION, check_version
+from ax_priorbo.storage.files import replace_file
+from ax_priorbo.storage.registry import FORMAT_VERSION, check_version
 
 FORMAT = "ax_priorbo study"
-_STALE_SECONDS = 3600
 
 
 def save(client: Client, path: str | os.PathLike[str]) -> None:
@@ -85,24 +80,3 @@ def _timestamp(value: object) -> str | None:
     if isinstance(value, pd.Timestamp):
         return value.isoformat()
     raise TypeError(f"{value!r} cannot be saved as JSON. Remove it from the experiment.")
-
-
-def replace_file(path: Path, text: str) -> None:
-    """Write a draft beside the file, and then put it in its place in one step."""
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"Cannot save to {path}: create the folder {path.parent} first.")
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
-    try:
-        with draft.open("x", encoding="utf-8") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        if path.exists():
-            shutil.copymode(path, draft)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-    for left in path.parent.glob(f".{glob.escape(path.name)}.{'[0-9a-f]' * 32}.tmp"):
-        with suppress(OSError):  # a killed process left it, unless another is writing it now
-            if time.time() - left.stat().st_mtime > _STALE_SECONDS:
-                left.unlink()

@@ -4,11 +4,11 @@ import warnings
 from collections.abc import Mapping
 
 from ax_priorbo.simulations.columns import find
-from ax_priorbo.simulations.emulator import Emulator
+from ax_priorbo.simulations.emulators.emulator import Emulator
+from ax_priorbo.simulations.emulators.training import train_emulators
 from ax_priorbo.simulations.query import Query
 from ax_priorbo.simulations.rows import extract
 from ax_priorbo.simulations.simulation import Simulation
-from ax_priorbo.simulations.training import train_emulators
 
 POOR_FIT = 0.5
 

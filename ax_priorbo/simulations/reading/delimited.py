@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from pathlib import Path
 
-from ax_priorbo.simulations.layout import SAMPLE_ROWS, Row
+from ax_priorbo.simulations.reading.layout import SAMPLE_ROWS, Row
 
 _DELIMITERS = ",;\t|"
 

@@ -9,10 +9,10 @@ from ax.adapter.registry import Generators
 from ax.exceptions.core import AxWarning, UserInputError
 from tqdm.auto import tqdm
 
+from ax_priorbo.runners.execution import Function, Pool, metrics_in
 from ax_priorbo.simulations.columns import MIN_ROWS
 from ax_priorbo.simulations.simulation import Simulation
 from ax_priorbo.strategy.checks import whole_number
-from ax_priorbo.strategy.execution import Function, Pool, metrics_in
 
 
 def sweep(

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from ax_priorbo.simulations.coverage import spread_out
+from ax_priorbo.simulations.emulators.coverage import spread_out
 from ax_priorbo.simulations.query import Array
 
 _TO_TUNE, _CENTRES, _MOST_ROWS = 300, 400, 4000

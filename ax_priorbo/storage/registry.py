@@ -15,12 +15,12 @@ from ax.storage.metric_registry import CORE_METRIC_REGISTRY
 from ax.storage.runner_registry import CORE_RUNNER_REGISTRY
 
 from ax_priorbo import acquisition
+from ax_priorbo.runners.runner import ExecutorRunner, ReportedMetric
 from ax_priorbo.simulations.encoding import Json, simulation_from_json, simulation_to_json
 from ax_priorbo.strategy.adapter import PriorGenerators
 from ax_priorbo.strategy.methods import Method
 from ax_priorbo.strategy.node import PriorNode
 from ax_priorbo.strategy.plan import Plan, Replication
-from ax_priorbo.strategy.runner import ExecutorRunner, ReportedMetric
 from ax_priorbo.strategy.settings import Settings
 
 FORMAT_VERSION = 1

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ax_priorbo.models.hyperparameters import BoundedNormal
-from ax_priorbo.models.kernel_base import (
+from ax_priorbo.models.kernels.base import (
     FeatureKernel,
     Prior,
     fixed,

@@ -8,11 +8,11 @@ import pandas as pd
 from pyarrow import ArrowException, parquet
 from python_calamine import CalamineError, CalamineWorkbook
 
-from ax_priorbo.simulations.decimals import with_decimal_points
-from ax_priorbo.simulations.decoding import decode
-from ax_priorbo.simulations.delimited import split_rows
-from ax_priorbo.simulations.layout import Row, framed
-from ax_priorbo.simulations.size import check_bytes, check_shape
+from ax_priorbo.simulations.reading.decimals import with_decimal_points
+from ax_priorbo.simulations.reading.decoding import decode
+from ax_priorbo.simulations.reading.delimited import split_rows
+from ax_priorbo.simulations.reading.layout import Row, framed
+from ax_priorbo.simulations.reading.size import check_bytes, check_shape
 
 _PARQUET, _ZIP, _OLD_EXCEL = b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 

@@ -10,10 +10,10 @@ import torch
 from torch import Tensor
 from tqdm.auto import tqdm
 
-from ax_priorbo.simulations import network
-from ax_priorbo.simulations.coverage import Coverage
-from ax_priorbo.simulations.emulator import Emulator, EmulatorStack, features
-from ax_priorbo.simulations.expansion import Expansion
+from ax_priorbo.simulations.emulators import network
+from ax_priorbo.simulations.emulators.coverage import Coverage
+from ax_priorbo.simulations.emulators.emulator import Emulator, EmulatorStack, features
+from ax_priorbo.simulations.emulators.expansion import Expansion
 from ax_priorbo.simulations.rows import Rows
 
 _FEW_ROWS = 256

@@ -12,7 +12,7 @@ from ax.core.trial_status import TrialStatus
 from ax.exceptions.core import UnsupportedError, UserInputError
 from ax.utils.common.logger import get_logger
 
-from ax_priorbo.strategy.execution import Function, Pool, metrics_in
+from ax_priorbo.runners.execution import Function, Pool, metrics_in
 
 logger = get_logger(__name__)
 

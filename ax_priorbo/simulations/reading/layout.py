@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ax_priorbo.simulations.cleaning import as_number
+from ax_priorbo.simulations.reading.cleaning import as_number
 
 Row = tuple[int, tuple[str, ...]]
 """A line's number and its cells."""

@@ -13,13 +13,13 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 from sklearn.metrics import r2_score
 
 from ax_priorbo import Simulation
-from ax_priorbo.simulations import emulation, expansion
-from ax_priorbo.simulations.emulation import emulate
-from ax_priorbo.simulations.emulator import EmulatorStack
+from ax_priorbo.simulations.emulators import emulation, expansion
+from ax_priorbo.simulations.emulators.emulation import emulate
+from ax_priorbo.simulations.emulators.emulator import EmulatorStack
+from ax_priorbo.simulations.emulators.soap import Soap
+from ax_priorbo.simulations.emulators.tails import Knee, knee_of
 from ax_priorbo.simulations.encoding import simulation_from_json, simulation_to_json
 from ax_priorbo.simulations.query import Input, Query
-from ax_priorbo.simulations.soap import Soap
-from ax_priorbo.simulations.tails import Knee, knee_of
 from benchmarks.problems.functions import eggholder
 from tests.studies import bowl, table
 

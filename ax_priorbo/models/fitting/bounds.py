@@ -8,10 +8,10 @@ import torch
 from torch import Tensor
 
 from ax_priorbo.models.dense_gp import DenseGP
-from ax_priorbo.models.fitting import GP
-from ax_priorbo.models.flat import Array, FlatView
-from ax_priorbo.models.kernel_base import squared_distance
-from ax_priorbo.models.likelihood import maximise
+from ax_priorbo.models.fitting.flat import Array, FlatView
+from ax_priorbo.models.fitting.likelihood import maximise
+from ax_priorbo.models.fitting.map import GP
+from ax_priorbo.models.kernels.base import squared_distance
 
 
 class Range(NamedTuple):

@@ -8,10 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ax_priorbo.models.flat import Array, FlatView
+from ax_priorbo.models.fitting.flat import Array, FlatView
+from ax_priorbo.models.fitting.particles import laplace_root
 from ax_priorbo.models.kriging import KrigingGP
 from ax_priorbo.models.local_gain import LocalGainGP
-from ax_priorbo.models.particles import laplace_root
 
 Copyable = TypeVar("Copyable", KrigingGP, LocalGainGP)
 

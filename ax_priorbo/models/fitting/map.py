@@ -5,7 +5,7 @@ from typing import TypeVar
 from botorch.optim.batched_lbfgs_b import fmin_l_bfgs_b_batched
 
 from ax_priorbo.models.dense_gp import DenseGP
-from ax_priorbo.models.flat import Array, FlatView
+from ax_priorbo.models.fitting.flat import Array, FlatView
 
 GP = TypeVar("GP", bound=DenseGP)
 

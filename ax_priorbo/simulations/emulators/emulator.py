@@ -9,11 +9,11 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from ax_priorbo.simulations import network
-from ax_priorbo.simulations.coverage import Coverage, doubts
-from ax_priorbo.simulations.expansion import Expansion, ExpansionStack
+from ax_priorbo.simulations.emulators import network
+from ax_priorbo.simulations.emulators.coverage import Coverage, doubts
+from ax_priorbo.simulations.emulators.expansion import Expansion, ExpansionStack
+from ax_priorbo.simulations.emulators.tails import Knee
 from ax_priorbo.simulations.query import Array, Input, probes
-from ax_priorbo.simulations.tails import Knee
 
 _AT_ONCE = 4096  # predictions; more would outgrow the processor's cache
 _NEGLIGIBLE_DOUBT = 0.2

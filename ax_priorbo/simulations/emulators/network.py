@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import silu
 
-from ax_priorbo.simulations.soap import Soap
+from ax_priorbo.simulations.emulators.soap import Soap
 
 HIDDEN = (32, 32, 32)
 STEPS = 1800

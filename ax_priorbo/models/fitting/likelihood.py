@@ -5,8 +5,8 @@ from contextlib import suppress
 import numpy as np
 from botorch.optim.batched_lbfgs_b import fmin_l_bfgs_b_batched
 
-from ax_priorbo.models.fitting import GP
-from ax_priorbo.models.flat import Array, FlatView
+from ax_priorbo.models.fitting.flat import Array, FlatView
+from ax_priorbo.models.fitting.map import GP
 
 _RESTART_REACH = 2.0  # on the logarithms
 

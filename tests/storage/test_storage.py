@@ -24,7 +24,7 @@ from ax_priorbo import (
     save,
     trust,
 )
-from ax_priorbo.simulations import emulation
+from ax_priorbo.simulations.emulators import emulation
 from ax_priorbo.strategy.methods import METHODS
 from ax_priorbo.strategy.plan import Plan
 from tests.studies import PARAMETERS, attach, attach_random, bowl, new_client, run, suggest, table
@@ -32,7 +32,7 @@ from tests.studies import PARAMETERS, attach, attach_random, bowl, new_client, r
 GO_ON = """
 import json, sys, torch, ax_priorbo
 torch.set_num_threads(1)
-del ax_priorbo.simulations.emulation.train_emulators
+del ax_priorbo.simulations.emulators.emulation.train_emulators
 print(json.dumps(ax_priorbo.load(sys.argv[1]).get_next_trials(1).popitem()[1]))
 """
 

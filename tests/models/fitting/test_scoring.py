@@ -14,9 +14,9 @@ from ax_priorbo.models import (
     WeightedMixtureGP,
     fit_map,
     score,
-    scoring,
 )
-from ax_priorbo.models.scoring import Scoring, hold_out, random_splits
+from ax_priorbo.models.fitting import scoring
+from ax_priorbo.models.fitting.scoring import Scoring, hold_out, random_splits
 from tests.gps import MODELS, data, good, points, scrambled, truth, useless
 
 SCORINGS = get_args(Scoring)

@@ -17,9 +17,9 @@ from ax_priorbo.models import (
     fit_ml,
     sample_hyperparameters,
 )
-from ax_priorbo.models.flat import FlatView
-from ax_priorbo.models.likelihood import fit_at_length
-from ax_priorbo.models.slice_sampling import slice_sample
+from ax_priorbo.models.fitting.flat import FlatView
+from ax_priorbo.models.fitting.likelihood import fit_at_length
+from ax_priorbo.models.fitting.slice_sampling import slice_sample
 from tests.gps import both, data, points
 
 

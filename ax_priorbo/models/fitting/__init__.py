@@ -1,0 +1,1 @@
+"""Ways to set a model's hyperparameters, and to score the result."""
