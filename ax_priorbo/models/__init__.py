@@ -9,12 +9,13 @@ from ax_priorbo.models.fitting.scoring import score
 from ax_priorbo.models.fitting.slice_sampling import sample_hyperparameters
 from ax_priorbo.models.forest import ForestModel
 from ax_priorbo.models.kernels.local_gain import LocalGainKernel
-from ax_priorbo.models.kriging import KrigingGP, MaternKernel
+from ax_priorbo.models.kernels.stationary import MaternKernel, SquaredExponentialKernel
+from ax_priorbo.models.kriging import KrigingGP
 from ax_priorbo.models.local_gain import LocalGainGP
 from ax_priorbo.models.means import WeightedPriorMean
 from ax_priorbo.models.mixture import WeightedMixtureGP, WeightedMixtureKernel
 from ax_priorbo.models.prior_informed import PriorInformedGP, PriorInformedKernel
-from ax_priorbo.models.standard import MismatchGP, PriorMeanGP, SquaredExponentialKernel, StandardGP
+from ax_priorbo.models.standard import MismatchGP, PriorMeanGP, StandardGP
 
 __all__ = [
     "Committee",

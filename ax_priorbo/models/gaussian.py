@@ -31,8 +31,20 @@ class _LogDensity(torch.autograd.Function):
     def backward(context: Any, outer: Tensor) -> tuple[Tensor, Tensor]:
         root, white = context.saved_tensors
         solved = torch.linalg.solve_triangular(root.mT, white, upper=True)
-        of_covariance = (solved * solved.mT).sub_(torch.cholesky_inverse(root))
-        return -outer[..., None] * solved[..., 0], of_covariance.mul_(0.5 * outer[..., None, None])
+        of_covariance = covariance_gradient(solved, torch.cholesky_inverse(root))
+        return -outer[..., None] * solved[..., 0], of_covariance.mul_(outer[..., None, None])
+
+
+def covariance_gradient(solved: Tensor, inverse: Tensor, scale: Tensor | None = None) -> Tensor:
+    """Return the `... x n x n` gradient of `log N(y; 0, scale K)` in K.
+
+    Args:
+        solved: `K⁻¹ y`, `... x n x 1`.
+        inverse: `K⁻¹`.
+        scale: 1 by default.
+    """
+    fit = solved * solved.mT
+    return (fit if scale is None else fit.div_(scale)).sub_(inverse).mul_(0.5)
 
 
 def gaussian_log_density(residual: Tensor, covariance: Tensor) -> Tensor:

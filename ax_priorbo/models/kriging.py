@@ -13,34 +13,13 @@ from torch import Tensor
 
 from ax_priorbo.models.dense_gp import DenseGP
 from ax_priorbo.models.hyperparameters import BoundedNormal
-from ax_priorbo.models.kernels.base import inner, lengthscale_prior, per_member, squared_distance
+from ax_priorbo.models.kernels.base import inner, lengthscale_prior
+from ax_priorbo.models.kernels.stationary import MaternKernel
 from ax_priorbo.models.noise import UnknownNoise
-from ax_priorbo.models.standard import SquaredExponentialKernel
 
 # Wider than the standard GP's: for smooth functions the likelihood peaks at a large scale.
 _SCALE = BoundedNormal(0.0, 1.0, low=-3.0, high=4.0)
 _SHORTEST = 0.005
-
-
-class MaternKernel(SquaredExponentialKernel):
-    """`σ² (1 + t) exp(-t)` for `nu=1.5`, `σ² (1 + t + t²/3) exp(-t)` for 2.5; `t = √(2 nu) r`.
-
-    The other arguments are `SquaredExponentialKernel`'s.
-    """
-
-    def __init__(self, dimensions: int, *, nu: float = 2.5, **options: Any) -> None:
-        if nu not in (1.5, 2.5):
-            raise ValueError(f"nu must be 1.5 or 2.5, but is {nu}.")
-        super().__init__(dimensions, **options)
-        self.nu = nu
-
-    def between(self, a: Tensor, b: Tensor, diag: bool = False) -> Tensor:
-        """Return the covariance of two sets of features."""
-        squared = squared_distance(a, b, self.log_lengthscale, diag, self._categorical)
-        t_squared = (2 * self.nu * squared).clamp_min(1e-30)
-        t = t_squared.sqrt()
-        polynomial = 1 + t if self.nu == 1.5 else 1 + t + t_squared / 3
-        return polynomial * (2 * per_member(self.log_scale, diag) - t).exp()
 
 
 class KrigingGP(DenseGP):

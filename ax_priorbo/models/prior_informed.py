@@ -10,8 +10,9 @@ from torch import Tensor
 from ax_priorbo.models.dense_gp import DenseGP
 from ax_priorbo.models.hyperparameters import BoundedNormal
 from ax_priorbo.models.kernels.base import Prior
+from ax_priorbo.models.kernels.stationary import SquaredExponentialKernel
 from ax_priorbo.models.means import SimulationMean
-from ax_priorbo.models.standard import MismatchGP, SquaredExponentialKernel, constant_mean
+from ax_priorbo.models.standard import MismatchGP, constant_mean
 
 # Features are divided by their span, which makes 1 the bound of section 3.3.1.
 _LENGTHSCALES = BoundedNormal(math.log(0.5), 1.0, low=math.log(0.02), high=0.0)

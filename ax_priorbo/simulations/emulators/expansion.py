@@ -3,14 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import torch
 from scipy.optimize import minimize
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
+from ax_priorbo.models.gaussian import covariance_gradient
+from ax_priorbo.models.kernels.matern import matern_between, matern_sum
 from ax_priorbo.simulations.emulators.coverage import spread_out
 from ax_priorbo.simulations.query import Array
 
@@ -74,41 +75,12 @@ class ExpansionStack:
     def __call__(self, X: Tensor) -> Tensor:
         """Return each expansion's values at its own points."""
         chunks = (X / self._lengths).split(max(_AT_ONCE // len(X), 1), dim=1)
-        sums = [_KernelSum.apply(chunk, self._centres, self._coefficients) for chunk in chunks]
+        sums = [matern_sum(chunk, self._centres, self._coefficients) for chunk in chunks]
         return self._levels + torch.cat(sums, dim=1)
 
 
-class _KernelSum(torch.autograd.Function):
-    """`Σ_i c_i k(x, centre_i)`, with its slope in closed form.
-
-    Autograd would keep a dozen `n x m` arrays, and a search would spend most of its time on them.
-    """
-
-    @staticmethod
-    def forward(context: Any, X: Tensor, centres: Tensor, coefficients: Tensor) -> Tensor:
-        r = _distance(X, centres)
-        decay = r.neg().exp_()
-        falloff = decay.addcmul(decay, r)  # dk/dx is 5/3 of this, times centre - x
-        weight = falloff @ coefficients
-        if context.needs_input_grad[0]:
-            context.save_for_backward(5 / 3 * (falloff @ (coefficients * centres) - weight * X))
-        return (weight + decay.mul_(r.square_()) @ coefficients / 3).squeeze(-1)
-
-    @staticmethod
-    @once_differentiable
-    def backward(context: Any, outer: Tensor) -> tuple[Tensor, None, None]:
-        return outer.unsqueeze(-1) * context.saved_tensors[0], None, None
-
-
-def _distance(a: Tensor, b: Tensor) -> Tensor:
-    """Return √5 times the `... x n x m` distances."""
-    squared = a.square().sum(-1, keepdim=True) + b.square().sum(-1).unsqueeze(-2)
-    return squared.sub_(2 * a @ b.mT).mul_(5).clamp_min_(1e-20).sqrt_()
-
-
 def _covariance(a: Tensor, b: Tensor) -> Tensor:
-    r = _distance(a, b)
-    return _LEVEL_VARIANCE + (1 + r * (1 + r / 3)) * (-r).exp()
+    return _LEVEL_VARIANCE + matern_between(a, b)
 
 
 def _tuned(X: Tensor, y: Tensor, groups: Tensor) -> tuple[Tensor, float]:
@@ -129,7 +101,7 @@ def _tuned(X: Tensor, y: Tensor, groups: Tensor) -> tuple[Tensor, float]:
         inverse = torch.cholesky_inverse(root)
         solved = inverse @ y
         variance = (y @ solved + 1e-9) / len(y)
-        slope = (inverse - solved.outer(solved) / variance) / 2
+        slope = -covariance_gradient(solved[:, None], inverse, variance)
         (gradient,) = torch.autograd.grad([K, penalty], logs, [slope, torch.ones_like(penalty)])
         value = len(y) * variance.log() / 2 + root.diagonal().log().sum() + penalty.detach()
         return float(value), gradient.numpy()
