@@ -17,6 +17,13 @@ from ax_priorbo.models.noise import UnknownNoise
 _LEAST_NOISE_VARIANCE = 1e-6
 
 
+class _Data(NamedTuple):
+    X: Tensor
+    targets: Tensor
+    variances: Tensor
+    relative_noise: Tensor | None = None
+
+
 class _Solution(NamedTuple):
     inverse_root: Tensor  # L⁻¹, where L Lᵀ is the covariance of the observations
     coefficients: Tensor  # (L Lᵀ)⁻¹ (y - mean)
@@ -127,33 +134,36 @@ class DenseGP(GaussianModel, gpytorch.Module):
         if noise is None:
             noise = self.train_variances.mean().expand(len(X), 1)
         targets = [y.expand(*self.batch_shape, -1) for y in (self.train_targets, Y.squeeze(-1))]
-        conditioned = copy(self)
-        conditioned._set_data(
+        data = _Data(
             torch.cat([self.train_X, X]),
             torch.cat(targets, dim=-1),
             torch.cat([self.train_variances, noise.squeeze(-1)]),
             torch.cat([self._relative_noise, X.new_ones(len(X))]),
         )
-        return conditioned
+        return self._variant(data=data)
 
     def given(self, X: Tensor, Y: Tensor, Yvar: Tensor | None = None) -> Self:
         """Return a model with the same hyperparameters that has seen only these data."""
-        other = self._with_kernel(self.covar_module.given(X, Y, Yvar))
-        other._set_data(X, Y.squeeze(-1), _variances(X, Yvar))
-        return other
+        data = _Data(X, Y.squeeze(-1), _variances(X, Yvar))
+        return self._variant(self.covar_module.given(X, Y, Yvar), data)
 
     def with_kernel_from(self, rows: Tensor) -> Self:
         """Return this model, with all its data, but a kernel that has seen only those `rows`."""
         columns = (self.train_targets[..., rows, None], self.train_variances[rows, None])
-        other = self._with_kernel(self.covar_module.given(self.train_X[rows], *columns))
-        other._set_data(
-            self.train_X, self.train_targets, self.train_variances, self._relative_noise
-        )
-        return other
+        data = _Data(self.train_X, self.train_targets, self.train_variances, self._relative_noise)
+        return self._variant(self.covar_module.given(self.train_X[rows], *columns), data)
 
-    def _with_kernel(self, kernel: FeatureKernel) -> Self:
+    def _variant(self, kernel: FeatureKernel | None = None, data: _Data | None = None) -> Self:
+        """Return a model on the same hyperparameters with another kernel, other data, or both.
+
+        Only `data` are embedded, so a kernel that comes alone must embed as the present one does.
+        """
         other = copy(self)
-        other._modules, other._solved = {**self._modules, "covar_module": kernel}, None
+        other._solved = None
+        if kernel is not None:
+            other._modules = {**self._modules, "covar_module": kernel}
+        if data is not None:
+            other._set_data(*data)
         return other
 
     def _noise(self) -> Tensor:

@@ -107,7 +107,7 @@ class LocalGainGP(DenseGP):
 
     def committee(self) -> Committee:
         """Return the members with their `weights`. They predict with `LocalGainKernel.wary`."""
-        return Committee([self._with_kernel(self.covar_module.wary())], self.weights())
+        return Committee([self._variant(self.covar_module.wary())], self.weights())
 
     @torch.no_grad()
     def reliance(self) -> Tensor:

@@ -1,7 +1,6 @@
 """Kernels that measure distance between simulated results (Lenz, section 3.3)."""
 
 import math
-from copy import copy
 from typing import Self
 
 import torch
@@ -59,9 +58,7 @@ class PriorInformedKernel(SquaredExponentialKernel):
 
     def given(self, X: Tensor, Y: Tensor, Yvar: Tensor | None = None) -> Self:
         """Return the kernel whose mismatch model has seen only these results."""
-        other = copy(self)
-        other._mismatch = tuple(model.given(X, Y, Yvar) for model in self._mismatch)
-        return other
+        return self._variant(_mismatch=tuple(model.given(X, Y, Yvar) for model in self._mismatch))
 
     def embed(self, X: Tensor) -> Tensor:
         """Return `g(x) / span` (equation 3.18): `... x n x 1`, or `x 2` with the mismatch."""

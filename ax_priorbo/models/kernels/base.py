@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import partial
 from typing import Any, Self
 
@@ -63,6 +64,12 @@ class FeatureKernel(Kernel):
         if params.get("last_dim_is_batch"):
             raise NotImplementedError(f"{type(self).__name__} has no last_dim_is_batch mode.")
         return self.between(self.embed(x1), self.embed(x2), diag=diag)
+
+    def _variant(self, **attributes: object) -> Self:
+        """Return a kernel on the same hyperparameters, with other values of plain attributes."""
+        other = copy(self)
+        other.__dict__.update(attributes)
+        return other
 
     def __copy__(self) -> Self:
         # GPyTorch's way would share the very `__dict__`, so a change to the copy would alter both.

@@ -1,7 +1,6 @@
 """The ways in which reality may depart from a simulation, as one kernel."""
 
 from collections.abc import Sequence
-from copy import copy
 from typing import Self
 
 import torch
@@ -117,9 +116,7 @@ class LocalGainKernel(FeatureKernel):
         A simulation that was right at one peak must not be believed at all the others. The fit
         cannot have this floor, because it would evade it by underrating u.
         """
-        wary = copy(self)
-        wary._least_local_gain = _PEAK_TO_PEAK
-        return wary
+        return self._variant(_least_local_gain=_PEAK_TO_PEAK)
 
     def embed(self, X: Tensor) -> Tensor:
         """Return `... x M x n x k`: x, f, ∇f, the simulations' departures from f, and any doubt."""
