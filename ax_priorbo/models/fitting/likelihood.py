@@ -3,9 +3,9 @@
 from contextlib import suppress
 
 import numpy as np
-from botorch.optim.batched_lbfgs_b import fmin_l_bfgs_b_batched
 
 from ax_priorbo.models.fitting.flat import Array, FlatView
+from ax_priorbo.models.fitting.lbfgsb import minimise
 from ax_priorbo.models.fitting.map import GP
 
 _RESTART_REACH = 2.0  # on the logarithms
@@ -76,12 +76,10 @@ def maximise(
         best[better], least[better] = current[better], losses[better]
         return losses[batch_indices], gradients[batch_indices][:, free]
 
-    limits, point = [*zip(low.tolist(), high.tolist(), strict=True)], first
+    point = first
     with suppress(_BudgetSpentError):
         while True:
-            fmin_l_bfgs_b_batched(
-                loss, point.copy(), bounds=limits, factr=1e10, pgtol=1e-2, pass_batch_indices=True
-            )
+            minimise(loss, point, bounds[free], factr=1e10)
             if not restarts:
                 break
             near = np.maximum(first - _RESTART_REACH, low), np.minimum(first + _RESTART_REACH, high)

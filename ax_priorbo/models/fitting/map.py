@@ -2,10 +2,9 @@
 
 from typing import TypeVar
 
-from botorch.optim.batched_lbfgs_b import fmin_l_bfgs_b_batched
-
 from ax_priorbo.models.dense_gp import DenseGP
 from ax_priorbo.models.fitting.flat import Array, FlatView
+from ax_priorbo.models.fitting.lbfgsb import minimise
 
 GP = TypeVar("GP", bound=DenseGP)
 
@@ -24,14 +23,5 @@ def fit_map(model: GP, *, max_iterations: int = 60) -> GP:
         losses, gradients = view.loss(current)
         return losses[batch_indices], gradients[batch_indices]
 
-    best, _, _ = fmin_l_bfgs_b_batched(
-        loss,
-        current.copy(),
-        bounds=[(low, high) for low, high in view.bounds.tolist()],
-        factr=1e11,
-        pgtol=1e-2,
-        maxiter=max_iterations,
-        pass_batch_indices=True,
-    )
-    view.write(best)
+    view.write(minimise(loss, view.read(), view.bounds, factr=1e11, max_iterations=max_iterations))
     return model
