@@ -2,10 +2,10 @@
 
 import numpy as np
 import torch
+from botorch.optim.closures import BatchedNDarrayOptimizationClosure
 from gpytorch import Module
 from gpytorch.constraints import Interval
 from numpy.typing import NDArray
-from torch import Tensor
 
 from ax_priorbo.models.dense_gp import DenseGP
 
@@ -25,7 +25,8 @@ class FlatView:
 
     def __init__(self, model: DenseGP, *, priors: bool = True) -> None:
         self._members = model.batch_shape.numel()
-        self._objective = model.log_posterior if priors else model.log_marginal_likelihood
+        objective = model.log_posterior if priors else model.log_marginal_likelihood
+        self._objective = objective
         free = [
             row for row in Module.named_parameters_and_constraints(model) if row[1].requires_grad
         ]
@@ -35,9 +36,12 @@ class FlatView:
                 "The members share a hyperparameter, so they cannot be fitted one by one. For a "
                 "WeightedMixtureGP, fit its models first; it needs no fitting itself."
             )
-        self._sizes = [parameter.numel() // self._members for parameter in self._parameters]
-        self.bounds = np.repeat([_bounds(limits) for *_, limits in free], self._sizes, axis=0)
-        self._names = np.repeat([name.rpartition(".")[2] for name, *_ in free], self._sizes)
+        self._closure = BatchedNDarrayOptimizationClosure(
+            lambda: -objective(), {name: p for name, p, _ in free}, model.batch_shape
+        )
+        sizes = [parameter.numel() // self._members for parameter in self._parameters]
+        self.bounds = np.repeat([_bounds(limits) for *_, limits in free], sizes, axis=0)
+        self._names = np.repeat([name.rpartition(".")[2] for name, *_ in free], sizes)
 
     def columns(self, *names: str) -> NDArray[np.bool_]:
         """Return the mask of the hyperparameters with these names."""
@@ -45,13 +49,11 @@ class FlatView:
 
     def read(self) -> Array:
         """Return the present values."""
-        return self._flat(self._parameters)
+        return self._closure.state
 
     def write(self, values: Array) -> None:
         """Give the model these values."""
-        parts = torch.tensor(values).split(self._sizes, dim=1)
-        for parameter, part in zip(self._parameters, parts, strict=True):
-            parameter.data.copy_(part.reshape(parameter.shape))
+        self._closure.state = values
 
     @torch.no_grad()
     def value(self, values: Array) -> Array:
@@ -61,15 +63,14 @@ class FlatView:
 
     def loss(self, values: Array) -> tuple[Array, Array]:
         """Write the values, and return each member's negative objective and its gradient."""
+        # Calling the closure is as fast, but its `backward` would add to the gradients of a
+        # network that serves as prior, and it returns NaN where callers count on an error.
         self.write(values)
         with torch.enable_grad():
             losses = -self._objective().reshape(self._members)
-            gradients = self._flat(list(torch.autograd.grad(losses.sum(), self._parameters)))
-        return losses.detach().double().numpy(), gradients
-
-    def _flat(self, tensors: list[Tensor]) -> Array:
-        rows = [tensor.detach().reshape(self._members, -1) for tensor in tensors]
-        return torch.cat(rows, dim=1).double().numpy()
+            gradients = torch.autograd.grad(losses.sum(), self._parameters)
+        rows = torch.cat([gradient.reshape(self._members, -1) for gradient in gradients], dim=1)
+        return losses.detach().double().numpy(), rows.double().numpy()
 
 
 def _bounds(constraint: Interval | None) -> tuple[float, float]:
