@@ -153,6 +153,11 @@ class DenseGP(GaussianModel, gpytorch.Module):
         data = _Data(self.train_X, self.train_targets, self.train_variances, self._relative_noise)
         return self._variant(self.covar_module.given(self.train_X[rows], *columns), data)
 
+    def on_rows(self, rows: Tensor) -> Self:
+        """Return a model of only those observations. Fitting it fits this one too."""
+        data = self.train_X[rows], self.train_targets[..., rows], self.train_variances[rows]
+        return self._variant(data=_Data(*data, self._relative_noise[rows]))
+
     def _variant(self, kernel: FeatureKernel | None = None, data: _Data | None = None) -> Self:
         """Return a model on the same hyperparameters with another kernel, other data, or both.
 

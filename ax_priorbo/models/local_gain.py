@@ -20,8 +20,9 @@ from torch import Tensor
 
 from ax_priorbo.models.committee import Committee
 from ax_priorbo.models.dense_gp import DenseGP
+from ax_priorbo.models.fitting.flat import FlatView
 from ax_priorbo.models.fitting.particles import spread
-from ax_priorbo.models.kernels.base import Prior
+from ax_priorbo.models.kernels.base import LARGE, Prior
 from ax_priorbo.models.kernels.local_gain import LocalGainKernel
 from ax_priorbo.models.noise import UnknownNoise
 
@@ -83,15 +84,15 @@ class LocalGainGP(DenseGP):
         kinds = [*["local-gain"] * count, "plain", *joint]
         evenly = train_X.new_ones(len(joint), count) / count
         shares = torch.cat([torch.eye(count + 1, count).to(train_X), evenly])
-        if members is not None:
-            kinds, shares = [kinds[member] for member in members], shares[members]
+        members = torch.arange(len(kinds)) if members is None else members
+        kinds, shares = [kinds[member] for member in members], shares[members]
         options: dict[str, Any] = {"categorical": categorical, "rough": rough}
         options |= {"doubt": doubt, "cautious": cautious}
         close = torch.tensor([kind == "blend" for kind in kinds])
         kernel = LocalGainKernel(prior, shares, train_X, close=close, **options)
         data = (train_X, train_Y, train_Yvar)
         super().__init__(*data, mean_module=_MeanOfKernel(kernel), covar_module=kernel, noise=noise)
-        self.kinds = kinds
+        self.kinds, self._members = kinds, members
         odds = {"local-gain": 1.0, "plain": _ODDS_OF_PLAIN, **dict.fromkeys(joint, count)}
         self._odds = train_X.new_tensor([odds[kind] for kind in kinds])
         self._alike = partial(type(self), *data, prior=prior, noise=noise, **options)
@@ -124,14 +125,39 @@ class LocalGainGP(DenseGP):
 
     def copies(self, members: Tensor) -> Self:
         """Return an unfitted batch of the same data, with a member for each index."""
-        return self._alike(members=members)
+        return self._alike(members=self._members[members])
 
     def particles(self, count: int = 32) -> Self:
         """Return `count` equally likely GPs from the posterior over members and hyperparameters."""
         members = self.representatives(count)
-        copies = self.copies(members)
-        spread(self, copies, members)
+        fitted, copies = self, self.copies(members)
+        if len(self.train_X) > LARGE:  # few members have weight, and only they need a curvature
+            needed, members = members.unique(return_inverse=True)
+            fitted = self.copies(needed)
+            FlatView(fitted).write(FlatView(self).read()[needed.numpy()])
+        spread(fitted, copies, members)
         return copies
+
+    def _predict(self, X: Tensor, diag: bool) -> tuple[Tensor, Tensor]:
+        rows = self._rows_of(X) if len(self.train_X) > LARGE else None
+        if rows is None:
+            return super()._predict(X, diag)
+        # At observed points the posterior is N(y - S K⁻¹ (y - m), S - S K⁻¹ S), S being the noise.
+        inverse_root, coefficients = self._solution()
+        noise = self.noise().detach()[..., rows]
+        mean = self.train_targets[..., rows] - noise * coefficients[..., rows, 0]
+        white = inverse_root.mT[..., rows, :].mul_(noise.unsqueeze(-1))
+        if diag:
+            return mean, (noise - white.square_().sum(dim=-1)).clamp_min(1e-12)
+        return mean, (noise.unsqueeze(-1) * (rows[:, None] == rows)).sub_(white @ white.mT)
+
+    def _rows_of(self, X: Tensor) -> Tensor | None:
+        """Return where `q x d` points are in `train_X`, if all are and no gradient is wanted."""
+        if torch.is_grad_enabled() or X.ndim != 2:
+            return None
+        places = {tuple(x): row for row, x in enumerate(self.train_X.tolist())}
+        rows = [places.get(tuple(x)) for x in X.tolist()]
+        return None if None in rows else torch.tensor(rows, dtype=torch.long)
 
     def _prior_mean(self, X: Tensor, features: Tensor) -> Tensor:
         return self.covar_module.expectation(features)  # which spares running the simulations again

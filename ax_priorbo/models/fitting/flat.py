@@ -11,6 +11,8 @@ from ax_priorbo.models.dense_gp import DenseGP
 
 Array = NDArray[np.float64]
 
+_FINITE_STEP = 1e-4
+
 
 class FlatView:
     """Reads and writes `members x p` arrays of the hyperparameters that are free to be fitted.
@@ -71,6 +73,13 @@ class FlatView:
             gradients = torch.autograd.grad(losses.sum(), self._parameters)
         rows = torch.cat([gradient.reshape(self._members, -1) for gradient in gradients], dim=1)
         return losses.detach().double().numpy(), rows.double().numpy()
+
+    def hessian(self) -> Array:
+        """Return the loss's `members x p x p` Hessians here, from differences of the gradient."""
+        here = self.read()
+        moved = [self.loss(here + step)[1] for step in _FINITE_STEP * np.eye(here.shape[1])]
+        hessian = (np.stack(moved, axis=1) - self.loss(here)[1][:, None]) / _FINITE_STEP
+        return (hessian + hessian.mT) / 2
 
 
 def _bounds(constraint: Interval | None) -> tuple[float, float]:

@@ -10,7 +10,6 @@ from ax_priorbo.models.fitting.flat import Array, FlatView
 
 _PERSISTENCE = 0.7
 _LEAST_CURVATURE = 0.4  # about that of the widest prior
-_FINITE_STEP = 1e-4
 
 
 def spread(fitted: DenseGP, copies: DenseGP, members: Tensor, *, steps: int = 8) -> None:
@@ -47,11 +46,8 @@ def spread(fitted: DenseGP, copies: DenseGP, members: Tensor, *, steps: int = 8)
 
 
 def laplace_root(view: FlatView) -> Array:
-    """Return `members x p x p` roots of the inverse Hessian, from differences of the gradient."""
-    mode = view.read()
-    moved = [view.loss(mode + step)[1] for step in _FINITE_STEP * np.eye(mode.shape[1])]
-    hessian = (np.stack(moved, axis=1) - view.loss(mode)[1][:, None]) / _FINITE_STEP
-    curvatures, directions = np.linalg.eigh((hessian + hessian.mT) / 2)
+    """Return `members x p x p` roots of the inverse Hessian."""
+    curvatures, directions = np.linalg.eigh(view.hessian())
     return directions / np.sqrt(np.maximum(curvatures, _LEAST_CURVATURE))[:, None]
 
 

@@ -32,6 +32,9 @@ def simulated(prior: Prior, X: Tensor, count: int) -> Tensor:
     return values
 
 
+LARGE = 200
+"""Beyond so many points, passes over `n x n` arrays cost more than the calls that make them."""
+
 # Two categories are as far apart as two uniform points of the unit interval are on average.
 _SQUARED_CATEGORY_DISTANCE = 1 / 6
 

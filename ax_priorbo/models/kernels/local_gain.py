@@ -8,6 +8,7 @@ from torch import Tensor
 
 from ax_priorbo.models.hyperparameters import BoundedNormal
 from ax_priorbo.models.kernels.base import (
+    LARGE,
     FeatureKernel,
     Prior,
     fixed,
@@ -161,13 +162,33 @@ class LocalGainKernel(FeatureKernel):
             squared = squared_distance(a, b, self.log_lengthscale, diag, self._categorical)
             return 1 + amplitude * (-0.5 * squared).exp() + self._roughness(squared, diag)
         x_a, linear_a, local_a = of_a = self._factors(a)
-        x_b, linear_b, local_b = of_a if b is a else self._factors(b)
+        x_b, linear_b, local_b = of_b = of_a if b is a else self._factors(b)
         lengths = torch.cat([self.log_lengthscale, self.log_level_length], dim=-1)
+        if not diag and b.shape[-2] > LARGE:
+            return self._in_few_passes(of_a, of_b, lengths, amplitude)
         squared = squared_distance(x_a, x_b, lengths, diag, self._categorical)
         local = (amplitude + inner(local_a, local_b, diag)) * (-0.5 * squared).exp()
         in_units = inner(linear_a, linear_b, diag) + local
         scaled = per_member(self._unit() ** 2, diag) * in_units
         return _OFFSET_VARIANCE + scaled + self._roughness(squared, diag)
+
+    def _in_few_passes(
+        self, a: Sequence[Tensor], b: Sequence[Tensor], lengths: Tensor, amplitude: Tensor
+    ) -> Tensor:
+        """Return `between` for two sets of `_factors`, with every constant folded into them."""
+        (x_a, linear_a, local_a), (x_b, linear_b, local_b) = a, b
+        unit = per_member(self._unit() ** 2, diag=False)
+        if self._categorical:
+            exponent = -0.5 * squared_distance(x_a, x_b, lengths, False, self._categorical)
+        else:
+            z_a, z_b = x_a / lengths.exp(), x_b / lengths.exp()
+            half_a, half_b = (-0.5 * z.square().sum(dim=-1, keepdim=True) for z in (z_a, z_b))
+            exponent = _beside(z_a, half_a, 1.0) @ _beside(z_b, 1.0, half_b).mT
+        local = (unit * _beside(local_a, amplitude)) @ _beside(local_b, 1.0).mT
+        total = _beside(unit * linear_a, _OFFSET_VARIANCE) @ _beside(linear_b, 1.0).mT
+        if self._rough:
+            total += self._roughness(-2 * exponent, diag=False)
+        return total.addcmul_(local, exponent.exp_())
 
     def _factors(self, features: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Return R's arguments, and the features with constant and with varying coefficients."""
@@ -189,7 +210,8 @@ class LocalGainKernel(FeatureKernel):
         if not self._rough:
             return 0.0
         # The small term keeps the gradient finite where points coincide.
-        return (2 * per_member(self.log_rough, diag) - (squared.clamp_min(0) + 1e-8).sqrt()).exp()
+        distance = squared.clamp_min(0).add_(1e-8).sqrt_()
+        return (2 * per_member(self.log_rough, diag) - distance).exp_()
 
     def _values_and_slopes(self, X: Tensor) -> tuple[Tensor, Tensor]:
         """Return `... x n x J` values and `... x n x numeric x J` differences, within the cube."""
@@ -202,3 +224,9 @@ class LocalGainKernel(FeatureKernel):
         points = torch.cat([X, base, base + steps], dim=-2)
         values = self.prior(points.flatten(-3, -2)).unflatten(-2, points.shape[-3:-1])
         return values[..., 0, :], (values[..., 2:, :] - values[..., 1:2, :]) / _STEP
+
+
+def _beside(features: Tensor, *columns: Tensor | float) -> Tensor:
+    """Append columns, which broadcast to `... x n x 1`, to `... x n x k` features."""
+    ones = torch.ones_like(features[..., :1])
+    return torch.cat([features, *(column * ones for column in columns)], dim=-1)
