@@ -14,6 +14,7 @@ from ax_priorbo.models.kernels.base import (
     per_member,
     squared_distance,
 )
+from ax_priorbo.models.kernels.matern import matern
 
 _UNIT_SCALE = BoundedNormal(0.0, 1.0, low=-3.0, high=3.0)
 
@@ -68,7 +69,5 @@ class MaternKernel(SquaredExponentialKernel):
     def between(self, a: Tensor, b: Tensor, diag: bool = False) -> Tensor:
         """Return the covariance of two sets of features."""
         squared = squared_distance(a, b, self.log_lengthscale, diag, self._categorical)
-        t_squared = (2 * self.nu * squared).clamp_min(1e-30)
-        t = t_squared.sqrt()
-        polynomial = 1 + t if self.nu == 1.5 else 1 + t + t_squared / 3
-        return polynomial * (2 * per_member(self.log_scale, diag) - t).exp()
+        t = (2 * self.nu * squared).clamp_min(1e-30).sqrt()
+        return per_member((2 * self.log_scale).exp(), diag) * matern(t, self.nu)
