@@ -6,14 +6,13 @@ from ax_priorbo.launch import is_command
 # command imports what it needs once it has read its arguments, so that --help answers at once.
 if not is_command():
     from ax_priorbo.analysis.report import write_report
+    from ax_priorbo.engine.recommendation import Recommendation
     from ax_priorbo.runners.runner import ExecutorRunner
     from ax_priorbo.runners.sweep import sweep
     from ax_priorbo.simulations.simulation import Simulation
     from ax_priorbo.storage.study import load, save
-    from ax_priorbo.strategy.building import prior_strategy, revise
-    from ax_priorbo.strategy.methods import Method
-    from ax_priorbo.strategy.plan import Replication
-    from ax_priorbo.strategy.results import Recommendation, recommend, trust
+    from ax_priorbo.strategy.building import Method, Replication, prior_strategy, revise
+    from ax_priorbo.strategy.results import recommend, trust
 
 __all__ = [
     "ExecutorRunner",

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from ax_priorbo import prior_strategy
-from ax_priorbo.strategy.methods import METHODS
+from ax_priorbo.engine.methods import METHODS
 from benchmarks.peers import ax_peers, baybe_peer, openbox_peer, ranking
 from benchmarks.problems.problem import Problem
 from benchmarks.tuner import AxTuner, Tuner, new_client

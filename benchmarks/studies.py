@@ -14,8 +14,7 @@ from ax.api.types import TParameterization
 from ax.exceptions.core import OptimizationComplete
 
 from ax_priorbo import Method, Replication, prior_strategy, recommend
-from ax_priorbo.strategy.history import record_of
-from ax_priorbo.strategy.methods import AcquisitionName, FittingName
+from ax_priorbo.strategy.experiment import notes_of
 from benchmarks import problems
 from benchmarks.problems.noisy import HELIOSTAT_NOISE
 from benchmarks.problems.problem import Problem
@@ -24,8 +23,8 @@ from benchmarks.tuner import new_client
 
 RULES = ("fixed", "ocba", "inc", "inc+")
 SEARCH_TRIALS, RACE_BUDGET = 40, 240
-_CRITERIA: tuple[AcquisitionName, ...] = ("kgcp", "ei", "cb")
-_FITTINGS: tuple[FittingName, ...] = ("map", "ml", "slice", "bounded")
+_CRITERIA: tuple[str, ...] = ("kgcp", "ei", "cb")
+_FITTINGS: tuple[str, ...] = ("map", "ml", "slice", "bounded")
 
 
 def _after_a_fixed_search(rule: Any) -> dict[str, Any]:
@@ -127,7 +126,7 @@ def _outcome(
     truth = problem.evaluate(best.parameters)
     luckiest = problem.evaluate(settings[int(np.argmax(sign * np.array(results)))])
     tested = math.nan if problem.costly else max(sign * problem.evaluate(s) for s in distinct)
-    phases = [record_of(trial.generator_runs).get("phase") for trial in trials]
+    phases = [notes_of(trial.generator_runs).get("phase") for trial in trials]
     return {
         "trials": len(settings),
         "settings": len(distinct),

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ax_priorbo.strategy.methods import METHODS
+from ax_priorbo.engine.methods import METHODS
 from benchmarks import league, measures, report, safety, scale, speed, study_report, timing
 from benchmarks.methods import AUTO_WITH, PEERS, STOCK_AX
 from benchmarks.problems.hartmann import SCENARIOS

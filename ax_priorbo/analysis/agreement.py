@@ -22,7 +22,7 @@ class AgreementPlot(Card):
         view.check_simulated()
 
     def _draw(self, view: View) -> tuple[pd.DataFrame, go.Figure]:
-        simulated, real = view.simulated(view.arms), view.results
+        simulated, real = view.simulated(view.settings), view.results
         shown = list(view.ranking().index[:_MOST_PANELS])
         figure, places = panels(shown, f"real {view.name}")
         for name, place in zip(shown, places, strict=True):

@@ -87,10 +87,8 @@ class Card(Analysis):
     ) -> PlotlyAnalysisCard:
         """Return the card. Its `df` has the numbers behind the figure."""
         node = node_in(generation_strategy)
-        if experiment not in (None, node.experiment) or adapter not in (
-            None,
-            node.current_adapter(),
-        ):
+        is_own = adapter is None or adapter is node.generation_strategy.adapter
+        if experiment not in (None, node.experiment) or not is_own:
             raise UserInputError(
                 "These cards show the strategy's own experiment and model. Pass no other."
             )

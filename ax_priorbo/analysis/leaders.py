@@ -8,7 +8,6 @@ from ax.exceptions.core import DataRequiredError
 from ax_priorbo.analysis.base import BLUE, GREEN, Card, text
 from ax_priorbo.analysis.view import View
 from ax_priorbo.analysis.wording import percent
-from ax_priorbo.strategy.judge import Judge
 
 _MOST = 8
 
@@ -27,28 +26,27 @@ class LeadersPlot(Card):
         super().__init__()
 
     def _check(self, view: View) -> None:
-        if view.surrogate.goal.is_multiple:
+        if view.config.is_multiple:
             raise DataRequiredError(
                 "Several objectives have no leader. Call client.get_pareto_frontier()."
             )
 
     def _draw(self, view: View) -> tuple[pd.DataFrame, go.Figure]:
-        history = view.history
-        judge = Judge(view.adapter, history, view.node.settings.plan.tolerance)
-        selection, arms = judge.selection, [history.arms[setting] for setting in judge.settings]
+        record, best_arm = view.record, view.study.best_arm(view.study.options.tolerance)
+        selection, tested = best_arm.selection, best_arm.settings.tolist()
         draws = view.quantity.sign * selection.objective.draws
-        is_pick = np.arange(len(arms)) == selection.pick
+        is_pick = np.arange(len(tested)) == selection.pick
         is_pick &= selection.feasibility >= selection.least
         table = pd.DataFrame(
             {
-                "arm": [arm.name for arm in arms],
+                "arm": [record.arms[number] for number in tested],
                 "mean": draws.mean(axis=0),
                 "low": np.quantile(draws, 0.025, axis=0),
                 "high": np.quantile(draws, 0.975, axis=0),
-                "runs": history.tally.counts[judge.settings],
+                "runs": record.tally.counts[tested],
                 "confidence": selection.chances,
                 "recommended": is_pick,
-                "parameters": [arm.parameters for arm in arms],
+                "parameters": [record.space.tidy(record.setting(number)) for number in tested],
             }
         )
         keys = (

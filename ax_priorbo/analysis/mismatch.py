@@ -1,10 +1,11 @@
 """Where a simulation is wrong."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
-from ax.core import Arm, ChoiceParameter, RangeParameter, SearchSpace
-from ax.core.types import TParamValue
+from ax.core import ChoiceParameter, RangeParameter, SearchSpace
 from ax.exceptions.core import UserInputError
 from scipy.stats import siegelslopes
 
@@ -36,9 +37,9 @@ class MismatchPlot(Card):
         view.check_simulated()
 
     def _draw(self, view: View) -> tuple[pd.DataFrame, go.Figure]:
-        names, arms, space = (
+        names, settings, space = (
             list(view.ranking().index),
-            view.arms,
+            view.settings,
             view.node.experiment.search_space,
         )
         name = names[0] if self.simulation is None else self.simulation
@@ -46,19 +47,19 @@ class MismatchPlot(Card):
             raise UserInputError(
                 f"No simulation of {view.name!r} is named {name!r}. Choose one of {names}."
             )
-        simulated, real = view.simulated(arms)[name].to_numpy(), view.results.to_numpy()
+        simulated, real = view.simulated(settings)[name].to_numpy(), view.results.to_numpy()
         # By medians, or a local mismatch would tilt the fit and seem to be everywhere.
         gain = siegelslopes(real, simulated).slope if len(np.unique(simulated)) > 2 else 1.0
         offset = np.median(real - gain * simulated)
         feasible = view.runs.groupby("arm")["feasible"].all()[view.results.index].to_numpy()
-        worth = view.quantity.sign * view.predicted(arms)["mean"].to_numpy()
-        best = arms[np.lexsort((worth, feasible))[-1]].parameters
+        worth = view.quantity.sign * view.predicted(settings)["mean"].to_numpy()
+        best = settings[np.lexsort((worth, feasible))[-1]]
         varied = [parameter for parameter in space.tunable_parameters if parameter in best]
         figure, places = panels(varied, f"mismatch in {view.name}")
         tables = []
         for parameter, place in zip(varied, places, strict=True):
             values = _values(space, parameter)
-            line = [Arm({**best, parameter: value}) for value in values]
+            line = [{**best, parameter: value} for value in values]
             model = view.predicted(line)
             gap = model["mean"] - offset - gain * view.simulated(line)[name]
             table = pd.DataFrame(
@@ -66,7 +67,7 @@ class MismatchPlot(Card):
             )
             tables.append(table.assign(simulation=name, parameter=parameter))
             tested = pd.DataFrame(
-                {"value": [arm.parameters.get(parameter) for arm in arms]}, dtype=object
+                {"value": [setting.get(parameter) for setting in settings]}, dtype=object
             )
             _add_panel(
                 figure,
@@ -79,7 +80,7 @@ class MismatchPlot(Card):
         return pd.concat(tables, ignore_index=True), figure
 
 
-def _values(space: SearchSpace, name: str) -> list[TParamValue]:
+def _values(space: SearchSpace, name: str) -> list[Any]:
     parameter = space[name]
     if isinstance(parameter, ChoiceParameter):
         return list(parameter.values)

@@ -58,7 +58,7 @@ class ProgressPlot(Card):
                 marker={"color": RED, "symbol": "x"},
                 hoverinfo="x+name",
             )
-        for limit in view.surrogate.goal.limits:
+        for limit in view.config.limits:
             if limit.quantity.terms == view.quantity.terms and pd.notna(limit.bound):
                 figure.add_hline(
                     limit.bound, line={"color": RED, "dash": "dash"}, annotation_text="limit"

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from ax_priorbo.analysis.base import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, Card, text
 from ax_priorbo.analysis.view import View
-from ax_priorbo.strategy.settings import NO_SIMULATION
+from ax_priorbo.engine.candidates.trust import NO_SIMULATION
 
 _MOST_FITS = 12
 
@@ -33,10 +33,9 @@ class TrustPlot(Card):
         trials, weights = runs["trial"].unique(), {}
         places = np.linspace(0, len(trials) - 1, _MOST_FITS).round().astype(int)
         for last in trials[np.unique(places)].tolist():
-            data = view.node.experiment.data.filter(trial_indices=range(last + 1))
-            generator = view.node.current_adapter(data).generator
-            if view.quantity in generator.surrogate.results:
-                weights[last] = generator.report([view.quantity])["weight"]
+            then = view.study.until(last)
+            if then.surrogates.has_results(view.quantity):
+                weights[last] = then.generator.trust([view.quantity])["weight"]
         table, figure = pd.DataFrame(weights).T[order].rename_axis("trial"), go.Figure()
         looks = product(("", "/", ".", "x"), (BLUE, ORANGE, GREEN, PINK, SKY, RED))
         for name, (pattern, colour) in zip(order, cycle(looks)):

@@ -5,8 +5,8 @@ import math
 from ax import Client
 from ax.api.types import TParameterization
 
-from ax_priorbo.strategy.goal import goal_of
-from ax_priorbo.strategy.results import Recommendation
+from ax_priorbo.engine.recommendation import Recommendation
+from ax_priorbo.strategy.clients import node_of
 
 
 def spelt(value: object) -> str:
@@ -26,15 +26,15 @@ def setting_in_words(parameters: TParameterization) -> str:
 
 def in_words(best: Recommendation, client: Client) -> list[str]:
     """Return what to expect of the recommended setting, and how sure that is."""
-    goal, (low, high) = goal_of(client._experiment), best.interval
+    config, (low, high) = node_of(client).study().record.config, best.interval
     # Further digits would lie well within the interval.
     digits = 1 + math.ceil(
         math.log10(max(abs(best.mean), high - low, 1e-300) / max(high - low, 1e-300))
     )
     mean, lower, upper = (f"{value:.{min(max(digits, 3), 8)}g}" for value in (best.mean, low, high))
-    limits = "it meets the constraints, and that " * bool(goal.limits)
+    limits = "it meets the constraints, and that " * bool(config.limits)
     sentences = [
-        f"Expect {goal.objective.name} to average {mean} there (95 % interval: {lower} to "
+        f"Expect {config.objective.name} to average {mean} there (95 % interval: {lower} to "
         f"{upper}). The setting has been run {'once' if best.runs == 1 else f'{best.runs} times'}.",
         f"The chance is {percent(best.confidence)} that {limits}no other tested "
         f"setting is better by more than {best.tolerance:.2g}. Settings that were never tried may "

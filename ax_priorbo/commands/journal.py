@@ -8,15 +8,15 @@ from typing import Any
 
 from ax.api.types import TParameterization
 
+from ax_priorbo.engine.record.trials import Notes
 from ax_priorbo.storage.files import replace_file
 from ax_priorbo.storage.registry import FORMAT_VERSION, check_version
-from ax_priorbo.strategy.history import Record
 
 _ROUNDING = 0.01
 
 
 class Journal:
-    """The records of a study's suggestions, by row, in a folder beside its TOML file."""
+    """The notes of a study's suggestions, by row, in a folder beside its TOML file."""
 
     def __init__(self, study: Path) -> None:
         self._path = study.parent / ".ax-priorbo" / f"{study.name}.json"
@@ -33,14 +33,14 @@ class Journal:
             ) from error
         check_version(version, str(self._path))
 
-    def record(self, row: int, setting: TParameterization) -> Record:
-        """Return the record of the suggestion for this row, if that is what was run."""
-        suggested, record = self._entries.get(str(row), ({}, {}))
-        return record if all(_alike(suggested.get(k), v) for k, v in setting.items()) else {}
+    def notes(self, row: int, setting: TParameterization) -> Notes:
+        """Return the notes of the suggestion for this row, if that is what was run."""
+        suggested, notes = self._entries.get(str(row), ({}, {}))
+        return notes if all(_alike(suggested.get(k), v) for k, v in setting.items()) else {}
 
-    def note(self, row: int, setting: TParameterization, record: Record) -> None:
+    def note(self, row: int, setting: TParameterization, notes: Notes) -> None:
         """Remember a suggestion."""
-        self._entries[str(row)] = (setting, record)
+        self._entries[str(row)] = (setting, notes)
 
     def keep(self) -> None:
         """Write the journal."""

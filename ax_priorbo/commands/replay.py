@@ -10,8 +10,9 @@ from ax_priorbo.commands.cache import cached
 from ax_priorbo.commands.journal import Journal
 from ax_priorbo.commands.results_sheet import read_results
 from ax_priorbo.commands.study_file import read_study
-from ax_priorbo.strategy.history import METADATA_KEY
-from ax_priorbo.strategy.node import node_of
+from ax_priorbo.strategy.clients import node_of
+from ax_priorbo.strategy.errors import ax_errors
+from ax_priorbo.strategy.experiment import METADATA_KEY
 
 
 def open_study(path: Path) -> Client:
@@ -30,13 +31,13 @@ def open_study(path: Path) -> Client:
                 f"{sheet}, row {row + 1} lies outside the search space, so it is never recommended."
             )
             warnings.warn(message, stacklevel=2)
-        record = journal.record(row, entry.setting)
-        run = GeneratorRun([Arm(entry.setting)], gen_metadata={METADATA_KEY: record})
+        notes = journal.notes(row, entry.setting)
+        run = GeneratorRun([Arm(entry.setting)], gen_metadata={METADATA_KEY: notes})
         experiment.new_trial(run).mark_running(no_runner_required=True)
         if entry.failed:
             client.mark_trial_failed(row)
         elif entry.metrics:
             client.complete_trial(row, entry.metrics)
-    with cached(study.simulations):
-        node_of(client).current_adapter()
+    with cached(study.simulations), ax_errors():
+        node_of(client).study().check_tables()
     return client

@@ -12,7 +12,7 @@ from ax.exceptions.core import DataRequiredError, OptimizationComplete, Unsuppor
 from ax_priorbo.analysis.wording import in_words, setting_in_words, spelt
 from ax_priorbo.commands.journal import Journal
 from ax_priorbo.commands.replay import open_study
-from ax_priorbo.strategy.history import record_of
+from ax_priorbo.strategy.experiment import notes_of
 from ax_priorbo.strategy.results import recommend
 
 NOTHING_TO_SUGGEST = 3
@@ -42,7 +42,7 @@ def run(*, study: Path, count: int) -> int:
                 file=sys.stderr,
             )
         writer.writerow(setting if first < index else _rounded(setting, client))
-        journal.note(index, setting, record_of(trial.generator_runs))
+        journal.note(index, setting, notes_of(trial.generator_runs))
     journal.keep()
     return 0
 

@@ -9,10 +9,11 @@ from ax.adapter.registry import Generators
 from ax.exceptions.core import AxWarning, UserInputError
 from tqdm.auto import tqdm
 
+from ax_priorbo.engine.checks import whole_number
 from ax_priorbo.runners.execution import Function, Pool, metrics_in
 from ax_priorbo.simulations.columns import MIN_ROWS
 from ax_priorbo.simulations.simulation import Simulation
-from ax_priorbo.strategy.checks import whole_number
+from ax_priorbo.strategy.errors import ax_errors
 
 
 def sweep(
@@ -35,10 +36,10 @@ def sweep(
         executor: Where to call it. The default is a pool with a process for each core.
         seed: For the design.
     """
-    rows, pool = whole_number("rows", rows, least=MIN_ROWS), Pool(executor)
-    design = Generators.SOBOL(
-        client._experiment, seed=whole_number("seed", seed, least=0), deduplicate=False
-    )
+    with ax_errors():
+        rows, seed = whole_number("rows", rows, least=MIN_ROWS), whole_number("seed", seed, least=0)
+    pool = Pool(executor)
+    design = Generators.SOBOL(client._experiment, seed=seed, deduplicate=False)
     settings = [arm.parameters for arm in design.gen(rows).arms]
     futures, table, errors = [], [], []
     try:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+from scipy.special import logit
 
 from ax_priorbo.simulations.query import Array, Input
 from ax_priorbo.simulations.reading.cleaning import as_number
@@ -77,6 +78,8 @@ def coordinates(column: pd.Series, name: str, spec: Input) -> Array:
             pd.Series(garbled),
             "is not a number. Correct it, or empty the cell to leave the row out.",
         )
+    if spec.logit:
+        return np.asarray(logit(values))
     return np.log10(np.where(values > 0, values, np.nan)) if spec.log else values
 
 

@@ -21,6 +21,7 @@ class Input:
     Attributes:
         name: The parameter, and the column.
         log: Whether a number enters by its base-10 logarithm.
+        logit: Whether it enters by its logit.
         categories: The possible labels, which enter by their position; empty for a number.
         ordered: Whether that position is a quantity.
         bounds: A number's, as coordinates.
@@ -30,6 +31,7 @@ class Input:
 
     name: str
     log: bool = False
+    logit: bool = False
     categories: tuple[str, ...] = ()
     ordered: bool = True
     bounds: tuple[float, float] = (-math.inf, math.inf)

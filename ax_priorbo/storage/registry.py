@@ -1,4 +1,4 @@
-"""Teach Ax's JSON and SQL storage about the node, the runner and the criteria."""
+"""Teach Ax's JSON and SQL storage about the node, the runner and the acquisition functions."""
 
 from dataclasses import asdict
 from typing import Any
@@ -15,15 +15,17 @@ from ax.storage.metric_registry import CORE_METRIC_REGISTRY
 from ax.storage.runner_registry import CORE_RUNNER_REGISTRY
 
 from ax_priorbo import acquisition
+from ax_priorbo.engine.methods import Method
+from ax_priorbo.engine.options import Options
+from ax_priorbo.engine.replication import Replication
 from ax_priorbo.runners.runner import ExecutorRunner, ReportedMetric
 from ax_priorbo.simulations.encoding import Json, simulation_from_json, simulation_to_json
 from ax_priorbo.strategy.adapter import PriorGenerators
-from ax_priorbo.strategy.methods import Method
+from ax_priorbo.strategy.errors import ax_errors
 from ax_priorbo.strategy.node import PriorNode
-from ax_priorbo.strategy.plan import Plan, Replication
-from ax_priorbo.strategy.settings import Settings
 
 FORMAT_VERSION = 1
+_PLAN = ("budget", "confidence", "tolerance", "safety")
 _SQL_TYPE = 77_410  # part of the format; any number that Ax does not use would have done
 
 
@@ -37,34 +39,37 @@ def check_version(version: object, what: str) -> None:
 
 
 def _node_to_json(node: PriorNode) -> Json:
-    settings = node.settings
+    options = node.options
+    replication = options.replication and asdict(options.replication)
     return {
         "__type": PriorNode.__name__,
         "version": FORMAT_VERSION,
-        "simulations": [[name, simulation_to_json(s)] for name, s in settings.simulations.items()],
-        "method": asdict(settings.method),
-        "initial_trials": settings.initial_trials,
-        "plan": asdict(settings.plan),
+        "simulations": [[name, simulation_to_json(s)] for name, s in options.simulations.items()],
+        "method": asdict(options.method),
+        "initial_trials": options.initial_trials,
+        "plan": {"replication": replication} | {name: getattr(options, name) for name in _PLAN},
         "seed": node.known_seed,
     }
 
 
+@ax_errors()
 def _node_from_json(data: dict[str, Any]) -> PriorNode:
     check_version(data["version"], "The saved strategy")
     plan = data["plan"]
     replication = plan["replication"] and Replication(**plan["replication"])
-    settings = Settings(
+    options = Options(
         simulations={name: simulation_from_json(s) for name, s in data["simulations"]},
         method=Method(**data["method"]),
         initial_trials=data["initial_trials"],
-        plan=Plan(**plan | {"replication": replication}),
+        replication=replication,
+        **{name: plan[name] for name in _PLAN},
     )
-    return PriorNode(settings, data["seed"])
+    return PriorNode(options, data["seed"])
 
 
 for _name in acquisition.__all__:
-    if isinstance(_criterion := getattr(acquisition, _name), type):
-        register_acquisition_function(_criterion)
+    if isinstance(_kind := getattr(acquisition, _name), type):
+        register_acquisition_function(_kind)
 CORE_ENCODER_REGISTRY[PriorNode] = _node_to_json
 CORE_CLASS_DECODER_REGISTRY[PriorNode.__name__] = _node_from_json
 CORE_DECODER_REGISTRY[PriorGenerators.__name__] = PriorGenerators

@@ -3,17 +3,19 @@
 import json
 import os
 import zlib
+from contextlib import nullcontext
 from pathlib import Path
 
 import pandas as pd
 from ax import Client
 from ax.core import Data
-from ax.exceptions.core import AxError, UserInputError
+from ax.exceptions.core import AxError, UnsupportedError, UserInputError
 from ax.storage.json_store.decoder import object_from_json
 from ax.storage.json_store.encoder import object_to_json
 
 from ax_priorbo.storage.files import replace_file
 from ax_priorbo.storage.registry import FORMAT_VERSION, check_version
+from ax_priorbo.strategy.node import PriorNode
 
 FORMAT = "ax_priorbo study"
 
@@ -23,7 +25,15 @@ def save(client: Client, path: str | os.PathLike[str]) -> None:
 
     The file is replaced in one step: if anything fails, what was there before is untouched.
     """
-    snapshot = client._to_json_snapshot()
+    if not isinstance(client, Client):
+        raise UnsupportedError(
+            f"save takes Ax's Client, not {type(client).__name__}. For an AxClient, call its own "
+            "save_to_json_file, which keeps the tables and the emulators too."
+        )
+    strategy = client._maybe_generation_strategy
+    node = strategy and strategy.current_node
+    with node.without_model() if isinstance(node, PriorNode) else nullcontext():
+        snapshot = client._to_json_snapshot()
     if snapshot["generation_strategy"] is not None:
         snapshot["generation_strategy"]["experiment"] = None  # a second copy, which Ax never reads
     snapshot["experiment"]["data_by_trial"] = {}  # Ax rounds these to ten decimal places

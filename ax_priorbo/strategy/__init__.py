@@ -1,1 +1,1 @@
-"""The Ax side: generation node, adapter, generator, method table and storage."""
+"""The seam with Ax: read the experiment for the engine, and give Ax the answer."""

@@ -1,23 +1,36 @@
 """The calls that give a client its strategy, and change it later."""
 
+import warnings
 from collections.abc import Iterable
-from dataclasses import replace
 
-from ax import Client
+from ax.exceptions.core import AxWarning
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
+from ax_priorbo.engine import methods, replication
+from ax_priorbo.engine.checks import whole_number
+from ax_priorbo.engine.options import Options
+from ax_priorbo.engine.replication import RuleName
 from ax_priorbo.simulations.simulation import Simulation
-from ax_priorbo.strategy.checks import whole_number
-from ax_priorbo.strategy.methods import Method, look_up
-from ax_priorbo.strategy.node import PriorNode, node_of
-from ax_priorbo.strategy.plan import Plan, Replication, RuleName
-from ax_priorbo.strategy.settings import Settings
+from ax_priorbo.strategy.clients import AnyClient, node_of
+from ax_priorbo.strategy.errors import ax_errors
+from ax_priorbo.strategy.node import PriorNode
+
+
+# The public forms of the engine's two classes differ only in raising Ax's errors.
+class Method(methods.Method):  # noqa: D101
+    __doc__ = methods.Method.__doc__
+    __post_init__ = ax_errors()(methods.Method.__post_init__)
+
+
+class Replication(replication.Replication):  # noqa: D101
+    __doc__ = replication.Replication.__doc__
+    __post_init__ = ax_errors()(replication.Replication.__post_init__)
 
 
 def prior_strategy(
     simulations: Iterable[Simulation] = (),
     *,
-    method: str | Method = "auto",
+    method: str | methods.Method = "auto",
     initial_trials: int | None = None,
     replication: RuleName | Replication | None = None,
     budget: int | None = None,
@@ -45,15 +58,30 @@ def prior_strategy(
             have. docs/safety.md says what that promises.
         seed: Makes the suggestions repeatable. The default is the client's `random_seed`.
     """
-    rule = look_up(method).replication if replication is None else replication
-    plan = Plan.checked(rule, budget, confidence, tolerance, safety)
-    settings = Settings.checked(simulations, method, initial_trials, plan)
-    node = PriorNode(settings, None if seed is None else whole_number("seed", seed, least=0))
-    return GenerationStrategy(nodes=[node])
+    with ax_errors():
+        options = Options.checked(
+            simulations,
+            method=method,
+            initial_trials=initial_trials,
+            replication=replication,
+            budget=budget,
+            confidence=confidence,
+            tolerance=tolerance,
+            safety=safety,
+        )
+        seed = None if seed is None else whole_number("seed", seed, least=0)
+    if options.simulations and not options.method.uses_simulations:
+        warnings.warn(
+            f"Method {method!r} does not use simulations, so {list(options.simulations)} will have "
+            "no effect. Use method='auto' to learn from them.",
+            AxWarning,
+            stacklevel=2,
+        )
+    return GenerationStrategy(nodes=[PriorNode(options, seed)])
 
 
 def revise(
-    client: Client,
+    client: AnyClient,
     *,
     add_simulations: Iterable[Simulation] = (),
     budget: int | None = None,
@@ -68,20 +96,19 @@ def revise(
     on, as with a faulty table, the client is left as it was.
     """
     node = node_of(client)
-    old = node.settings.plan
-    plan = Plan.checked(
-        old.replication,
-        old.budget if budget is None else budget,
-        old.confidence if confidence is None else confidence,
-        old.tolerance if tolerance is None else tolerance,
-        old.safety if safety is None else safety,
-    )
-    before = node.settings
-    node.adopt(replace(before.with_simulations(add_simulations), plan=plan))
+    before = node.options
     try:
-        if client._experiment.optimization_config is not None:
-            node.current_adapter()
+        with ax_errors():
+            node.options = before.revised(
+                add_simulations=add_simulations,
+                budget=budget,
+                confidence=confidence,
+                tolerance=tolerance,
+                safety=safety,
+            )
+            if node.experiment.optimization_config is not None:
+                node.study().check_tables()
     except BaseException:
-        node.adopt(before)
+        node.options = before
         raise
-    client.set_generation_strategy(client._generation_strategy)  # so that a database has it too
+    client._save_generation_strategy_to_db_if_possible(node.generation_strategy)

@@ -7,7 +7,7 @@ from ax.api.types import TParameterization
 from ax_priorbo.simulations.emulators.emulation import emulate
 from ax_priorbo.simulations.emulators.emulator import EmulatorStack
 from ax_priorbo.simulations.query import Query
-from ax_priorbo.strategy.tables import inputs_of
+from ax_priorbo.strategy.search_space import space_of
 from benchmarks.peers.tables import best_first
 from benchmarks.problems.problem import Problem
 from benchmarks.tuner import new_client
@@ -35,7 +35,7 @@ class RankingWalk:
 
 
 def _emulated(problem: Problem, settings: pd.DataFrame) -> pd.DataFrame:
-    inputs = inputs_of(new_client(problem, 0)._experiment.search_space)
+    inputs = space_of(new_client(problem, 0)._experiment.search_space).inputs
     named = {str(simulation.name): simulation for simulation in problem.simulations()}
     emulators = emulate(
         named, Query(inputs, ((problem.metric, 1.0),), sign=1 if problem.maximises else -1)

@@ -24,9 +24,8 @@ from ax_priorbo import (
     save,
     trust,
 )
+from ax_priorbo.engine.methods import METHODS
 from ax_priorbo.simulations.emulators import emulation
-from ax_priorbo.strategy.methods import METHODS
-from ax_priorbo.strategy.plan import Plan
 from tests.studies import PARAMETERS, attach, attach_random, bowl, new_client, run, suggest, table
 
 GO_ON = """
@@ -109,7 +108,7 @@ def test_axs_sql_storage_round_trips_a_study(simulations, path, monkeypatch):
     monkeypatch.delattr(emulation, "train_emulators")
     restored = Client.load_from_database("tower", storage_config=storage)
     node = restored._generation_strategy.current_node
-    assert (node.seed, node.settings.plan.budget) == (3, 9)
+    assert (node.seed, node.options.budget) == (3, 9)
     assert_frame_equal(restored.summarize(), client.summarize())
     assert_frame_equal(trust(restored), trust(client), atol=1e-4)
     assert list(restored.get_next_trials(max_trials=1)) == [4]
@@ -191,16 +190,17 @@ def test_format_version_1_opens_whole(monkeypatch):
     trials = client.summarize()
     assert trials["trial_status"].tolist() == ["COMPLETED"] * 3 + ["RUNNING"]
     assert trials["cost"][:3].tolist() == pytest.approx([14.1, 7.6, 5.316339])
-    settings = client._generation_strategy.current_node.settings
-    assert (settings.method, settings.initial_trials) == (METHODS["pik-wmei-m"], 2)
-    assert settings.plan == Plan.checked("auto", 30, 0.9, 0.2, 0.8)
+    options = client._generation_strategy.current_node.options
+    assert (options.method, options.initial_trials) == (METHODS["pik-wmei-m"], 2)
+    assert (options.replication.rule, options.budget) == ("auto", 30)
+    assert (options.confidence, options.tolerance, options.safety) == (0.9, 0.2, 0.8)
     assert trials["heat"][:3].tolist() == pytest.approx([1.5, 2.9, 3.503225])
     expected = table(bowl, rows=250).round(2).assign(note="sweep")
-    assert_frame_equal(settings.simulations["close"].table, expected, check_dtype=False)
-    (guides,) = client._generation_strategy.adapter.generator.surrogate.guides.values()
-    middle = guides.in_metric_units(torch.tensor([[0.5, 0.5]]).double())
+    assert_frame_equal(options.simulations["close"].table, expected, check_dtype=False)
+    (tables,) = client._generation_strategy.current_node.study().surrogates.tables.values()
+    middle = tables.in_metric_units(torch.tensor([[0.5, 0.5]]).double())
     assert middle[0].tolist() == pytest.approx([bowl(0, 10), bowl(0, 10) + 1], abs=0.1)
-    assert [(e.expansion is None, e.knee is None) for e in guides.emulators] == [
+    assert [(e.expansion is None, e.knee is None) for e in tables.emulators] == [
         (False, True),
         (True, False),
     ]

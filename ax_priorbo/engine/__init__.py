@@ -1,0 +1,1 @@
+"""Trials and options in; the next trial, or a recommendation, out. None of it imports Ax."""

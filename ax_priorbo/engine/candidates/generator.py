@@ -1,0 +1,218 @@
+"""Choose new settings: from the safe start, the initial design or the search, in that order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from ax_priorbo.engine.candidates.acquisition_factory import AcquisitionFactory, AcquisitionKind
+from ax_priorbo.engine.candidates.allowed import domain_of
+from ax_priorbo.engine.candidates.domain import Domain
+from ax_priorbo.engine.candidates.initial_design import initial_point
+from ax_priorbo.engine.candidates.optimize import SAME_POINT
+from ax_priorbo.engine.candidates.safe_region import expected_margin, safe_part, safety_margin
+from ax_priorbo.engine.candidates.safe_start import retreat, safest_point
+from ax_priorbo.engine.candidates.search import Search
+from ax_priorbo.engine.candidates.trust import trust_columns
+from ax_priorbo.engine.errors import EngineError, ResultsNeededError, SpaceExhaustedError
+from ax_priorbo.engine.record.objectives import Quantity
+from ax_priorbo.engine.record.parameters import Setting
+from ax_priorbo.engine.surrogates.surrogates import Surrogates
+from ax_priorbo.models.fitting.flat import FlatView
+from ax_priorbo.replication.tally import Mask
+
+_Found = tuple[Tensor, dict[str, Any]]
+"""A `1 x d` point of the cube, or `0 x d` if there is none; and its notes."""
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    """The settings to run as the next trial, usually one; and what to note in that trial."""
+
+    settings: list[Setting]
+    notes: dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What is wanted of the generator.
+
+    Attributes:
+        count: How many settings, each chosen with the ones before it pending.
+        pinned: Values that they must have.
+        initial: Whether initial trials are still due.
+        repeatable: Tested settings to run again instead, if one is as good as the new one.
+        length: An ensemble's length-scale.
+    """
+
+    seed: int
+    count: int
+    pinned: Setting
+    initial: bool
+    repeatable: Sequence[Setting]
+    length: float | None = None
+
+
+class Generator:
+    """Turns the models' knowledge into settings.
+
+    Args:
+        surrogates: The models.
+        kind: The method's acquisition function.
+        awaited: The settings with a run under way.
+        safety: The probability of meeting the limits that a suggestion must have now.
+    """
+
+    def __init__(
+        self,
+        surrogates: Surrogates,
+        kind: AcquisitionKind,
+        awaited: Sequence[Setting],
+        safety: float | None,
+    ) -> None:
+        self._surrogates, self._kind, self.safety = surrogates, kind, safety
+        self._cube, self._config = surrogates.cube, surrogates.config
+        self._pending = self._cube.points(awaited).unique(dim=0)
+
+    def generate(self, request: Request) -> Suggestion:
+        """Return new settings, or raise why there are none."""
+        domain, pending = self._domain(request.pinned, request.seed), self._pending
+        for _ in range(request.count):
+            point, notes = self._next(domain, pending, request)
+            if not len(point):
+                raise self._nothing_left(domain, pending)
+            pending = torch.cat([pending, point])
+        if (place := notes.pop("repeat", None)) is not None:
+            return Suggestion([request.repeatable[place]], notes | {"phase": "replicate"})
+        points = pending[len(self._pending) :]
+        return Suggestion([self._cube.setting_at(x, request.pinned) for x in points], notes)
+
+    def optimum(self) -> Setting:
+        """Return the setting with the best prediction in the whole space, tested or not."""
+        pinned = self._cube.space.pinned({})
+        domain = self._domain(pinned, seed=0)
+        if not len(point := Search(self._surrogates, self._kind).optimum(domain, seed=0)):
+            raise self._nothing_left(domain, self._pending)
+        return self._cube.setting_at(point[0], pinned)
+
+    def best_of(self, settings: Sequence[Setting]) -> int | None:
+        """Return which setting has the best prediction, among those likely to be feasible."""
+        return Search(self._surrogates, self._kind).best_of(self._cube.points(settings))
+
+    @torch.no_grad()
+    def acquisition_values(self, X: Tensor, pending: Tensor) -> Tensor:
+        """Return the method's values at `b x 1 x d` points, given `p x d` pending ones."""
+        return Search(self._surrogates, self._kind).acquisition(pending)(X)
+
+    def untried(self) -> int:
+        """Return how many settings of a small discrete space could be suggested now."""
+        domain = self._domain(self._cube.space.pinned({}), seed=0)
+        left = domain.settle(domain.permitted(domain.grid())).unique(dim=0)
+        taken = torch.cat([self._surrogates.tested, self._pending])
+        return int((domain.distance(left, taken) > SAME_POINT).sum())
+
+    @torch.no_grad()
+    def are_safe(self, settings: Sequence[Setting]) -> Mask:
+        """Return which settings are as safe as the study asks."""
+        assert self.safety is not None
+        X = self._cube.points(settings)
+        return (safety_margin(self._surrogates.feasibility, self.safety, X) >= 0).numpy()
+
+    def trust(self, quantities: Sequence[Quantity]) -> dict[str, dict[str, Any]]:
+        """Return what is made of each simulation, as `{column: {name: value}}`."""
+        models = map(self._surrogates.model, quantities)
+        return trust_columns([AcquisitionFactory(model, self._kind) for model in models])
+
+    def _next(self, domain: Domain, pending: Tensor, request: Request) -> _Found:
+        surrogates, seed = self._surrogates, request.seed
+        taken, feasibility = torch.cat([surrogates.tested, pending]), surrogates.feasibility
+        if self.safety and feasibility.unmeasured:
+            return safest_point(domain, feasibility, taken, seed), {"phase": "initial"}
+        if self.safety:
+            step = surrogates.fallback(
+                partial(
+                    retreat, domain, feasibility, self.safety, taken, pending, seed + len(taken)
+                ),
+                lambda: taken[:0],
+                instead="this trial makes no step back",
+            )
+            if len(step):
+                return step, {"phase": "initial"}
+        initial = partial(self._initial, domain, taken, seed)
+        if request.initial or not surrogates.can_predict:
+            return initial()
+        search = partial(self._search, domain, pending, taken, request)
+        return surrogates.fallback(
+            search, initial, instead="this trial comes from the initial design"
+        )
+
+    def _initial(self, domain: Domain, taken: Tensor, seed: int) -> _Found:
+        surrogates, point = self._surrogates, taken[:0]
+        tables = [surrogates.tables[o] for o in self._config.objectives if o in surrogates.tables]
+        if len(surrogates.failures) > 1 and not surrogates.can_predict:
+            tables = []  # their other peaks are likely to lie in the same failing region
+        if any(surrogates.feasibility.unmeasured.values()):
+            hopeful = replace(domain, margin=partial(expected_margin, surrogates.feasibility))
+            point = initial_point(tables, hopeful, taken, seed)
+        if not len(point):
+            point = initial_point(tables, domain, taken, seed)
+        return point, {"phase": "initial"}
+
+    def _search(self, domain: Domain, pending: Tensor, taken: Tensor, request: Request) -> _Found:
+        search = Search(self._surrogates, self._kind, request.length)
+        point = search.candidate(domain, pending, taken, request.seed + len(taken))
+        if not len(point):
+            return point, {}
+        # A length-scale that was not fitted says nothing of what there is to gain.
+        fitted = search if request.length is None else Search(self._surrogates, self._kind)
+        notes = {"phase": "search", **self._notes(fitted.factory)}
+        if not self._config.is_multiple:
+            notes["gain"] = fitted.gain(point)
+        if request.repeatable:
+            tested = self._cube.points(request.repeatable)
+            notes["repeat"] = fitted.replicate_as_good(point, tested, pending)
+        if request.length is not None:
+            notes["ensemble"] = search.gaps(point, taken)
+        return point, notes
+
+    def _notes(self, factory: AcquisitionFactory) -> dict[str, Any]:
+        members, _, spec = factory.model
+        notes = {"model": members.kinds[members.best], **factory.kind.notes(factory)}
+        if spec.fitting.warm_starts:
+            gp: Any = members.committee.models[0]
+            notes["hyperparameters"] = FlatView(gp).read().tolist()
+        others = map(self._surrogates.model, self._config.objectives[1:])
+        return notes | trust_columns(
+            [factory, *(AcquisitionFactory(m, self._kind) for m in others)]
+        )
+
+    def _domain(self, pinned: Setting, seed: int) -> Domain:
+        domain, tested = domain_of(self._cube, pinned), self._surrogates.tested
+        if self.safety is None:
+            return domain
+        feasibility = self._surrogates.feasibility
+        return safe_part(domain, feasibility, self.safety, tested, seed + len(tested))
+
+    def _nothing_left(self, domain: Domain, pending: Tensor) -> EngineError:
+        if self.safety is None:
+            return SpaceExhaustedError(
+                "No untried setting is left that meets the search space's constraints. Call "
+                "`recommend`, or widen the space."
+            )
+        said = f"No new setting meets every outcome constraint with probability {self.safety:.4g}"
+        if len(pending):
+            return ResultsNeededError(f"{said} yet. Complete the trials that are running.")
+        names = [limit.quantity.name for limit in self._surrogates.feasibility.unmeasured]
+        if not names and len(domain.permitted(self._surrogates.tested)):
+            return SpaceExhaustedError(
+                f"{said}. Call `recommend`, or lower `safety` with `revise`."
+            )
+        if names:
+            said += f": {names} has no result, and no simulations that agree on a safe setting"
+        return SpaceExhaustedError(
+            f"{said}. Attach a trial that you know to be well within the limits, and complete it "
+            "with all its metrics."
+        )

@@ -1,0 +1,90 @@
+"""The start of a safe study: its first trial, and those that widen a narrow safety margin."""
+
+import math
+from dataclasses import replace
+
+import torch
+from torch import Tensor
+
+from ax_priorbo.acquisition import WMEI
+from ax_priorbo.engine.candidates.domain import Domain
+from ax_priorbo.engine.candidates.initial_design import DISTINCT
+from ax_priorbo.engine.candidates.optimize import ranked_candidates, scattered
+from ax_priorbo.engine.candidates.safe_region import (
+    UNMODELLED,
+    expected_margin,
+    risks,
+    safety_margin,
+)
+from ax_priorbo.engine.surrogates.feasibility import Feasibility
+
+_AMPLE_MARGIN = 1.5  # times the allowance for what no model sees
+_FULL_STEP, _LEAST_STEP = 0.1, 0.002  # shares of a parameter's range
+_LEAST_RELIEF = 0.02 * UNMODELLED
+
+
+def safest_point(domain: Domain, feasibility: Feasibility, taken: Tensor, seed: int) -> Tensor:
+    """Return the new point with the widest margin, if that is at least half the widest of all.
+
+    Simulations may all be optimistic, so the objective has no say: giving up even a tenth of the
+    margin for it leads to breaches. Their mean margin counts as much as the least, whose peak may
+    be one emulator's error.
+    """
+    margin, nothing = domain.margin, taken[:0]
+    assert margin is not None
+
+    def safety(X: Tensor) -> Tensor:
+        return margin(X.squeeze(1)) + expected_margin(feasibility, X.squeeze(1))
+
+    safest = ranked_candidates(safety, domain, hints=nothing, taken=nothing, seed=seed)[:1]
+    if not len(safest) or not len(taken):
+        return safest
+    widest = float(margin(domain.settle(safest)).detach())
+    inner = replace(domain, margin=lambda X: margin(X) / widest - 0.5)
+    nearby = scattered(safest.repeat(64, 1), (1e-2, 0.3), seed)
+    return ranked_candidates(
+        safety, inner, hints=nearby, taken=taken, seed=seed, clearance=DISTINCT
+    )[:1]
+
+
+def retreat(
+    domain: Domain,
+    feasibility: Feasibility,
+    safety: float,
+    taken: Tensor,
+    pending: Tensor,
+    seed: int,
+) -> Tensor:
+    """Return a short, safe step away from the nearest limit, if every result lies close to one.
+
+    Next to a result the allowance for what no model sees is smaller, since a kink needs distance
+    to do harm. The search itself does not use that, or it would creep along the limit.
+
+    Returns:
+        `1 x d`; or `0 x d` if some result has an ample margin, or no step promises more.
+    """
+    results = torch.cat([data.X for data in feasibility.measured.values()])
+    with torch.no_grad():
+        at_results = risks(feasibility, results, _AMPLE_MARGIN * UNMODELLED)
+        least, safest = at_results.sum(dim=0).min(dim=0)
+        if least <= 1 - safety:
+            return results[:0]
+        data = [*feasibility.measured.values()][int(at_results[:, safest].argmax())]
+        gp, centre = data.local_gain, results[safest, None]
+        relief = WMEI(gp.committee(), gp.expected(centre), X_pending=pending)
+
+    def margin(X: Tensor) -> Tensor:
+        step = ((X[:, None] - results).square().sum(dim=-1).amin(dim=-1) + 1e-12).sqrt()
+        return safety_margin(feasibility, safety, X, UNMODELLED * (step / _FULL_STEP).clamp_max(1))
+
+    nearby = scattered(centre.repeat(128, 1), (_LEAST_STEP / 2, _FULL_STEP), seed)
+    point = ranked_candidates(
+        relief,
+        replace(domain, margin=margin),
+        hints=nearby,
+        taken=taken,
+        seed=seed,
+        clearance=_LEAST_STEP,
+    )[:1]
+    worthwhile = len(point) and relief(domain.settle(point)[:, None]) > math.log(_LEAST_RELIEF)
+    return point if worthwhile else point[:0]

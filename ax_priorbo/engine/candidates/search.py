@@ -1,0 +1,132 @@
+"""Maximise the method's acquisition function over the domain, and say what the point is worth."""
+
+import math
+from functools import cached_property
+
+import torch
+from botorch.acquisition import PosteriorMean
+from torch import Tensor
+
+from ax_priorbo.acquisition import WMEI
+from ax_priorbo.engine.candidates.acquisition_factory import AcquisitionFactory, AcquisitionKind
+from ax_priorbo.engine.candidates.domain import Domain
+from ax_priorbo.engine.candidates.optimize import Acquisition, ranked_candidates, scattered
+from ax_priorbo.engine.candidates.pareto import Front
+from ax_priorbo.engine.surrogates.surrogates import Surrogates
+
+# Lenz's methods can stay hopeful about a simulation's optimum after it has been tried.
+_CLEARANCE_IF_LED = 1e-3
+_NEAR_INCUMBENT, _NEAR_REACHES = 64, (1e-2, 10**-0.7)
+_AS_GOOD = math.log(0.9)
+_SURELY_FEASIBLE, _PROBABLY_FEASIBLE = math.log(0.975), math.log(0.5)
+
+
+class Search:
+    """Works on the unit cube. `pending` is `p x d`; `taken` adds the tested points."""
+
+    def __init__(
+        self, surrogates: Surrogates, kind: AcquisitionKind, length: float | None = None
+    ) -> None:
+        self._surrogates, self._config = surrogates, surrogates.config
+        self.factory = AcquisitionFactory(surrogates.model(self._config.objective, length), kind)
+        self._members, self._data, self._spec = self.factory.model
+
+    def acquisition(self, pending: Tensor) -> Acquisition:
+        """Return the acquisition function, discounted by the chance of a feasible result."""
+        if self._config.is_multiple:
+            return self._if_feasible(self._front.gain(pending))
+        return self._if_feasible(self.factory(pending, self._baseline))
+
+    def candidate(self, domain: Domain, pending: Tensor, taken: Tensor, seed: int) -> Tensor:
+        """Return the best new point, `1 x d`; or `0 x d` if the domain is used up."""
+        kind = self.factory.kind
+        is_led = self._spec.kind.is_scored or kind.is_guided
+        clearance = max(kind.clearance, _CLEARANCE_IF_LED * is_led)
+        return self._best(self.acquisition(pending), domain, taken, seed, clearance)
+
+    def optimum(self, domain: Domain, seed: int) -> Tensor:
+        """Return the `1 x d` point with the best prediction that should meet the constraints."""
+        mean, tested = PosteriorMean(self._members.committee), self._data.X
+
+        def penalised(X: Tensor) -> Tensor:
+            short = _SURELY_FEASIBLE - self._surrogates.feasibility.log_worthwhile(X.squeeze(-2))
+            return mean(X) - 100 * short.clamp_min(0)
+
+        return self._best(penalised, domain, tested[:0], seed, hints=tested)
+
+    @torch.no_grad()
+    def best_of(self, X: Tensor) -> int | None:
+        """Return which of `n x d` points has the best prediction among those likely feasible."""
+        committee, log_met = self._members.committee, self._surrogates.feasibility.log_met(X)
+        means = committee.weights @ committee.marginals(X)[0]
+        for least in (_SURELY_FEASIBLE, _PROBABLY_FEASIBLE):
+            if (fit := log_met >= least).any():
+                return int(means.where(fit, -torch.inf).argmax())
+        return None
+
+    @torch.no_grad()
+    def gain(self, point: Tensor) -> float:
+        """Return the improvement on the best estimate to be expected of a `1 x d` point."""
+        committee = self._members.committee
+        best_f = committee.marginals(self._data.X[self._baseline])[0].amax(dim=-1)
+        log_gain = self._if_feasible(WMEI(committee, best_f))(point.unsqueeze(1))
+        return abs(self._data.scale.factor) * float(log_gain.exp())
+
+    @torch.no_grad()
+    def replicate_as_good(self, point: Tensor, tested: Tensor, pending: Tensor) -> int | None:
+        """Return which of the `n x d` tested points would do as well as the new one, if any."""
+        values = self.acquisition(pending)(torch.cat([point, tested]).unsqueeze(1))
+        values[0] += _AS_GOOD if self.factory.kind.is_logarithmic else 0.0
+        return best - 1 if (best := int(values.argmax())) else None
+
+    def gaps(self, point: Tensor, taken: Tensor) -> dict[str, float]:
+        """Return the distances that an ensemble's radius needs."""
+        X = self._data.X
+        others = (X - X[self._data.Y.argmax()]).norm(dim=-1)
+        spacing = float(others[others > 0].min()) if others.any() else 0.0
+        return {"distance": float((taken - point).norm(dim=-1).min()), "spacing": spacing}
+
+    def _best(
+        self,
+        acquisition: Acquisition,
+        domain: Domain,
+        taken: Tensor,
+        seed: int,
+        clearance: float = 0.0,
+        hints: Tensor | None = None,
+    ) -> Tensor:
+        starts = [scattered(self._incumbents(), _NEAR_REACHES, seed)]
+        starts += [self._surrogates.data(o).promising_rows() for o in self._config.objectives]
+        return ranked_candidates(
+            acquisition,
+            domain,
+            hints=torch.cat(starts if hints is None else [*starts, hints]),
+            taken=taken,
+            seed=seed,
+            clearance=clearance,
+            smooth=self._spec.kind.is_smooth,
+        )[:1]
+
+    def _incumbents(self) -> Tensor:
+        """Return the points to search around: copies of the best result, or of the front."""
+        best = self._data.X[self._baseline][self._data.Y[self._baseline].argmax(dim=0)]
+        if self._config.is_multiple:
+            best = self._front.points
+        return best[torch.arange(_NEAR_INCUMBENT) % len(best)]
+
+    def _if_feasible(self, log_gain: Acquisition) -> Acquisition:
+        feasibility = self._surrogates.feasibility
+        if feasibility.is_trivial:
+            return log_gain
+        return lambda X: log_gain(X) + feasibility.log_worthwhile(X.squeeze(-2))
+
+    @cached_property
+    def _front(self) -> Front:
+        return Front(self._surrogates)
+
+    @cached_property
+    @torch.no_grad()
+    def _baseline(self) -> Tensor:
+        """The rows to improve on: those probably feasible or, failing that, the worst."""
+        rows = (self._surrogates.feasibility.log_met(self._data.X) >= _PROBABLY_FEASIBLE).nonzero()
+        return rows.flatten() if len(rows) else self._data.Y.argmin().view(1)

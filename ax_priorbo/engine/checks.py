@@ -1,0 +1,36 @@
+"""Checks of single settings, with errors that name the setting."""
+
+import math
+from collections.abc import Sequence
+from numbers import Integral, Real
+
+from ax_priorbo.engine.errors import InvalidInputError
+
+
+def whole_number(name: str, value: object, *, least: int) -> int:
+    """Return `value` as an int of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InvalidInputError(f"{name} must be a whole number from {least} up, but is {value!r}.")
+    return int(value)
+
+
+def share(name: str, value: object) -> float:
+    """Return `value` as a float between 0 and 1."""
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise InvalidInputError(
+            f"{name} must be above 0 and below 1, such as 0.9, but is {value!r}."
+        )
+    return float(value)
+
+
+def amount(name: str, value: object) -> float:
+    """Return `value` as a finite float that is not negative."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+        raise InvalidInputError(f"{name} must be a finite number from 0 up, but is {value!r}.")
+    return float(value)
+
+
+def one_of(name: str, value: object, choices: Sequence[object]) -> None:
+    """Refuse a value that is not among `choices`."""
+    if value not in choices:
+        raise InvalidInputError(f"Unknown {name} {value!r}. Choose one of {list(choices)}.")

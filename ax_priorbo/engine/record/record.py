@@ -1,0 +1,261 @@
+"""The one place that decides which results count, what is pending and what may run again."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ax_priorbo.engine.record.objectives import OptimizationConfig
+from ax_priorbo.engine.record.outliers import Outlier, find_outliers
+from ax_priorbo.engine.record.parameters import Setting
+from ax_priorbo.engine.record.space import SearchSpace
+from ax_priorbo.engine.record.trials import Notes, Outcome, Status, Trial
+from ax_priorbo.replication.tally import Counts, Mask, Run, Tally
+
+_MOST_FAILURES = 3  # in a row, after which a setting is left alone
+
+
+@dataclass(frozen=True)
+class Results:
+    """All that the models learn from. Two records with equal results share their models.
+
+    Attributes:
+        runs: The setting and outcome of each run that has ended, or broken a limit.
+        failures: The setting of each run that crashed, or gave no usable objective.
+        hyperparameters: Those that suggested the latest trial to have ended, if they were noted.
+    """
+
+    space: SearchSpace
+    config: OptimizationConfig
+    runs: tuple[tuple[Setting, Outcome], ...]
+    failures: tuple[Setting, ...]
+    hyperparameters: Sequence[Sequence[float]] | None
+
+    def __eq__(self, other: object) -> bool:
+        return repr(self) == repr(other)  # an unknown SEM is NaN, which equals nothing
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TrialRecord:
+    """A study's trials, with the distinct settings numbered in order of appearance.
+
+    Attributes:
+        settings: In today's terms; None for one that has no place among today's coordinates.
+        numbers: Of each trial's setting.
+        outcomes: For each trial, the measured values that count.
+        outliers: What `outcomes` has changed or left out for lying far from the rest.
+    """
+
+    space: SearchSpace
+    config: OptimizationConfig
+    trials: tuple[Trial, ...]
+    settings: tuple[Setting | None, ...]
+    numbers: tuple[int, ...]
+    outcomes: tuple[Outcome, ...]
+    outliers: tuple[Outlier, ...]
+
+    @classmethod
+    def of(
+        cls, space: SearchSpace, config: OptimizationConfig, trials: Sequence[Trial], *, safe: bool
+    ) -> Self:
+        """Record trials that are given in order. `safe` says whether the limits are for safety."""
+        config = config.strict() if safe else config
+        distinct: dict[object, tuple[int, Setting | None]] = {}
+        numbers = []
+        for trial in trials:
+            setting = space.read(trial.values)
+            key = (setting is None, *(setting or trial.values).items())
+            numbers.append(distinct.setdefault(key, (len(distinct), setting))[0])
+        outcomes = [dict(trial.result()) for trial in trials]
+        outliers = find_outliers(outcomes, numbers, config)
+        for run, metric, _, replacement in outliers:
+            del outcomes[run][metric]
+            outcomes[run] |= {} if replacement is None else {metric: replacement}
+        return cls(
+            space=space,
+            config=config,
+            trials=tuple(trials),
+            settings=tuple(setting for _, setting in distinct.values()),
+            numbers=tuple(numbers),
+            outcomes=tuple(outcomes),
+            outliers=tuple(outliers),
+        )
+
+    def setting(self, number: int) -> Setting:
+        """Return a copy of a setting that has coordinates, as all do that are `inside`."""
+        setting = self.settings[number]
+        assert setting is not None
+        return dict(setting)
+
+    def settings_where(self, chosen: Mask) -> list[Setting]:
+        """Return the `setting` of each chosen number."""
+        return [*map(self.setting, chosen.nonzero()[0].tolist())]
+
+    @cached_property
+    def arms(self) -> dict[int, str]:
+        """The name of each setting: that of its first trial."""
+        pairs = zip(self.numbers[::-1], self.trials[::-1], strict=True)
+        return {number: trial.arm for number, trial in pairs}
+
+    @cached_property
+    def notes(self) -> dict[int, Notes]:
+        """By trial index. Its length is what counts against the budget."""
+        return {trial.index: trial.notes for trial in self.trials}
+
+    @cached_property
+    def runs(self) -> list[Run]:
+        """Those that have an objective or await one, with the sign that makes higher better."""
+        runs, objective = [], self.config.objective
+        for place, trial in enumerate(self.trials):
+            if place in self._valued or trial.status is Status.PENDING:
+                value, sem = objective.of(self.outcomes[place] if place in self._valued else {})
+                is_proposal = trial.notes.get("phase") == "search"
+                round_ = trial.index if is_proposal else trial.notes.get("round")
+                setting = self.numbers[place]
+                runs.append(Run(trial.index, setting, objective.sign * value, sem**2, round_))
+        return runs
+
+    @cached_property
+    def results(self) -> Results:
+        """What the models are to learn from."""
+        runs, failures, hyperparameters = [], [], None
+        for place, trial in enumerate(self.trials):
+            if trial.status is not Status.PENDING:
+                hyperparameters = trial.notes.get("hyperparameters") or hyperparameters
+            if (setting := self.settings[self.numbers[place]]) is None:
+                continue
+            if place in self._failed:
+                failures.append(setting)
+            if outcome := self.outcomes[place]:
+                runs.append((setting, outcome))
+        return Results(self.space, self.config, tuple(runs), tuple(failures), hyperparameters)
+
+    @cached_property
+    def inside(self) -> Mask:
+        """Which settings the present search space allows."""
+        return np.array([s is not None and self.space.allows(s) for s in self.settings], dtype=bool)
+
+    @cached_property
+    def contending(self) -> Mask:
+        """Which settings are inside, and break no outcome constraint on average."""
+        return self.inside & self._where(
+            lambda runs: all(
+                np.nansum([*map(limit.margin_in, runs)]) >= 0 for limit in self.config.limits
+            )
+        )
+
+    @cached_property
+    def tally(self) -> Tally:
+        """The sample statistics of all results."""
+        return Tally.of(self.runs, self.contending)
+
+    @cached_property
+    def pending(self) -> Counts:
+        """How many runs of each setting are under way."""
+        settings = np.array([run.setting for run in self.runs if run.is_pending], dtype=np.int64)
+        return np.bincount(settings, minlength=len(self.settings))
+
+    @cached_property
+    def tested(self) -> Mask:
+        """Which settings are inside and have a result."""
+        return self.inside & (self.tally.counts > 0)
+
+    @cached_property
+    def vouched(self) -> Mask:
+        """Which settings have met every limit in every run, and were attached or came first."""
+        attached = [0, *(run.setting for run in self.runs if not self.notes[run.trial])]
+        sound = self._where(
+            lambda runs: all(c.margin_in(run) >= 0 for c in self.config.limits for run in runs)
+        )
+        return sound & self.tested & np.isin(np.arange(len(self.settings)), attached)
+
+    @property
+    def breaches(self) -> list[bool]:
+        """For each result of a trial suggested as safe, whether it broke a limit."""
+        pairs = zip(self.trials, self.outcomes, strict=True)
+        return [self.breaks(run) for trial, run in pairs if run and trial.notes.get("safety")]
+
+    def breaks(self, outcome: Outcome) -> bool:
+        """Whether a run broke a limit."""
+        return any(limit.margin_in(outcome) < 0 for limit in self.config.limits)
+
+    @property
+    def awaited(self) -> list[Setting]:
+        """The settings with a run under way."""
+        return [*filter(None, (self.settings[number] for number in self.pending.nonzero()[0]))]
+
+    @property
+    def tried(self) -> int:
+        """How many settings have a result or await one."""
+        return len({run.setting for run in self.runs})
+
+    @property
+    def seems_quiet(self) -> bool:
+        """Whether two or more replicates have shown no noise at all."""
+        repeats = (self.tally.counts - 1).clip(0)
+        return bool(repeats.sum() >= 2 and not self.tally.variances[repeats > 0].any())
+
+    def runnable(self, pinned: Setting, are_safe: Callable[[list[Setting]], Mask] | None) -> Mask:
+        """Return which settings could run now, with these values and a model's word on safety."""
+        in_a_row: Counter[int] = Counter()
+        for place, number in enumerate(self.numbers):
+            in_a_row[number] = 0 if place in self._valued else in_a_row[number]
+            in_a_row[number] += place in self._failed
+        runnable = self.inside.copy()
+        for number in runnable.nonzero()[0].tolist():
+            setting = self.setting(number)
+            matches = all(setting.get(name, value) == value for name, value in pinned.items())
+            runnable[number] = matches and in_a_row[number] < _MOST_FAILURES
+        if are_safe is not None and (unsure := runnable & ~self.vouched).any():
+            runnable[unsure] = are_safe(self.settings_where(unsure))
+        return runnable
+
+    @cached_property
+    def repeatable(self) -> Mask:
+        """Which settings another run would say more about."""
+        names = self.config.signatures
+        exact = (self.tally.counts > 0) & self._where(
+            lambda runs: any(all(run[m][1] == 0 for m in names if m in run) for run in runs)
+        )
+        # A first result may yet come with SEM 0, unless all so far say that the plant is noisy.
+        noisy = self.tested.any() and not exact.any()
+        return (self.tested | (self.pending > 0) & noisy) & ~exact
+
+    @property
+    def unconfirmed(self) -> list[int]:
+        """The settings whose only run gave a result too good to believe."""
+        suspects = [self.numbers[place] for place in sorted(self._set_aside)]
+        return [number for number in suspects if self.numbers.count(number) == 1]
+
+    @cached_property
+    def _set_aside(self) -> set[int]:
+        return {outlier.run for outlier in self.outliers if outlier.replacement is None}
+
+    @cached_property
+    def _valued(self) -> set[int]:
+        """The places of the trials that have given the objective."""
+        return {
+            place
+            for place, trial in enumerate(self.trials)
+            if trial.status is Status.COMPLETED
+            and not math.isnan(self.config.objective.of(self.outcomes[place])[0])
+        } - self._set_aside
+
+    @cached_property
+    def _failed(self) -> set[int]:
+        ended = self._with_status(Status.COMPLETED, Status.FAILED, Status.STOPPED)
+        return ended - self._valued - self._set_aside
+
+    def _with_status(self, *statuses: Status) -> set[int]:
+        return {place for place, trial in enumerate(self.trials) if trial.status in statuses}
+
+    def _where(self, holds: Callable[[list[Outcome]], bool]) -> Mask:
+        """Return for each setting whether something holds of its runs' outcomes."""
+        by_setting: list[list[Outcome]] = [[] for _ in self.settings]
+        for number, outcome in zip(self.numbers, self.outcomes, strict=True):
+            by_setting[number] += [outcome] if outcome else []
+        return np.array([*map(holds, by_setting)], dtype=bool)

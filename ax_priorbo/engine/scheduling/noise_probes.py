@@ -1,0 +1,41 @@
+"""Repeat a few good settings to measure noise that no SEM reports."""
+
+import math
+from collections import Counter
+
+from ax_priorbo.engine.record.record import TrialRecord
+from ax_priorbo.replication.tally import Mask
+
+_MOST_DEGREES, _SETTINGS_A_DEGREE = 6, 3
+_RUNS_OF_A_SAFE_START = 4
+
+
+def probe(
+    record: TrialRecord, allowed: Mask, degrees: int, *, with_pending: bool = True
+) -> int | None:
+    """Return a setting to repeat while fewer than `degrees` runs without a SEM are repeats.
+
+    It is the best of those with the fewest runs, which also puts lucky runs to the test.
+    """
+    runs = Counter(r.setting for r in record.runs if not r.is_pending and math.isnan(r.variance))
+    if with_pending:
+        runs = Counter({s: count + int(record.pending[s]) for s, count in runs.items()})
+    options = [s for s in runs if allowed[s] and record.contending[s]]
+    if not options or runs.total() - len(runs) >= degrees:
+        return None
+    return min(options, key=lambda setting: (runs[setting], -record.tally.means[setting]))
+
+
+def probe_while_searching(record: TrialRecord, allowed: Mask) -> int | None:
+    """Repeat one setting in three at first, unless the plant seems free of noise."""
+    if record.seems_quiet:
+        return None
+    return probe(record, allowed, min(record.tried // _SETTINGS_A_DEGREE, _MOST_DEGREES))
+
+
+def probe_for_safety(record: TrialRecord, allowed: Mask) -> int | None:
+    """Repeat a known safe setting a few times: unmeasured noise may be why nothing seems safe."""
+    if record.pending.any() or (record.tested & record.contending & ~record.vouched).any():
+        return None
+    options = record.vouched & allowed & (record.tally.counts < _RUNS_OF_A_SAFE_START)
+    return int(options.argmax()) if options.any() else None

@@ -1,0 +1,173 @@
+"""The engine's entry: a study at one moment, and the trial that should come next."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from ax_priorbo.engine.candidates.ensemble import Ensemble
+from ax_priorbo.engine.candidates.generator import Generator, Request, Suggestion
+from ax_priorbo.engine.candidates.optimize import MOST_TO_ENUMERATE
+from ax_priorbo.engine.candidates.safe_region import tightened
+from ax_priorbo.engine.errors import SpaceExhaustedError, UnsupportedStudyError
+from ax_priorbo.engine.fallback import Fallback
+from ax_priorbo.engine.options import Options
+from ax_priorbo.engine.record.objectives import OptimizationConfig
+from ax_priorbo.engine.record.parameters import Setting
+from ax_priorbo.engine.record.record import TrialRecord
+from ax_priorbo.engine.record.space import SearchSpace
+from ax_priorbo.engine.record.trials import Trial
+from ax_priorbo.engine.scheduling.best_arm import BestArm
+from ax_priorbo.engine.scheduling.schedule import Schedule, Step
+from ax_priorbo.engine.surrogates.surrogates import Surrogates
+from ax_priorbo.engine.surrogates.tables import emulators_for
+
+_SEEDS = 2**31
+
+
+class Study:
+    """A study with the trials that it has now. It never changes: a new trial makes a new one.
+
+    Args:
+        options: What the user chose.
+        space: Which settings may run.
+        config: The objectives and the outcome constraints.
+        trials: In order.
+        earlier: The same study a moment ago. Its models are kept if no result has changed.
+        warning: What to issue about a table that serves less than it seems meant to.
+        fallback_warning: What to issue when a model breaks down.
+
+    Attributes:
+        record: The trials, as everything else sees them.
+        has_new_results: Whether the models differ from those of `earlier`.
+    """
+
+    def __init__(
+        self,
+        options: Options,
+        space: SearchSpace,
+        config: OptimizationConfig,
+        trials: Sequence[Trial] = (),
+        *,
+        earlier: "Study | None" = None,
+        warning: type[Warning] = UserWarning,
+        fallback_warning: type[Warning] = RuntimeWarning,
+    ) -> None:
+        self.options, self._warning, self._fallback = options, warning, Fallback(fallback_warning)
+        self.record = TrialRecord.of(space, config, trials, safe=options.safety is not None)
+        options.check_serves(self.record.config)
+        self._surrogates: Surrogates | None = None
+        self.has_new_results = True
+        if earlier and earlier.options is options and earlier.record.results == self.record.results:
+            self._surrogates, self.has_new_results = earlier._surrogates, False
+
+    def until(self, index: int) -> "Study":
+        """Return the study without the trials after this one."""
+        record = self.record
+        kinds = {"warning": self._warning, "fallback_warning": self._fallback.category}
+        trials = [trial for trial in record.trials if trial.index <= index]
+        return Study(self.options, record.space, record.config, trials, earlier=self, **kinds)
+
+    @property
+    def surrogates(self) -> Surrogates:
+        """The models. The first use checks the tables, and trains any emulator that is missing."""
+        if self._surrogates is None:
+            options, config = self.options, self.record.config
+            simulations = options.simulations if options.method.uses_simulations else {}
+            emulators = emulators_for(simulations, self.record.space, config, self._warning)
+            if options.method.needs_simulations and not emulators[config.objective]:
+                raise UnsupportedStudyError(
+                    f"This method needs a simulation of {config.objective.name!r}, but no table "
+                    "has it. Add one, or use 'auto'."
+                )
+            self._surrogates = Surrogates(
+                self.record.results,
+                emulators,
+                options.model,
+                noisy=options.replication is not None,
+                safe=options.safety is not None,
+                fallback=self._fallback,
+            )
+        return self._surrogates
+
+    def check_tables(self) -> None:
+        """Raise now what a faulty table would raise at the next suggestion."""
+        _ = self.surrogates
+
+    @cached_property
+    def generator(self) -> Generator:
+        """What finds new settings."""
+        safety = self.options.safety and tightened(self.options.safety, self.record.breaches)
+        return Generator(self.surrogates, self.options.acquisition, self.record.awaited, safety)
+
+    def best_arm(self, tolerance: float | None, untested: Setting | None = None) -> BestArm:
+        """Return the joint posterior of the tested settings, and of an `untested` one."""
+        return BestArm(self.surrogates, self.record, tolerance, self.options.safety, untested)
+
+    def suggest(
+        self,
+        seed: int,
+        *,
+        fixed: Mapping[str, Any] | None = None,
+        arms: int = 1,
+        may_end: bool = True,
+    ) -> Suggestion:
+        """Return the next trial, or raise why there is none.
+
+        Args:
+            seed: The study's; the same for all its trials.
+            fixed: Values that the trial must have.
+            arms: How many settings it is to run.
+            may_end: Whether reaching the confidence ends the study now. Within a batch it must
+                not, or the batch's earlier trials would be lost.
+        """
+        options, seed, pinned = self.options, seed % _SEEDS, self.record.space.pinned(fixed or {})
+        if arms > 1 and (options.replication or options.model.fitting.in_rounds):
+            raise UnsupportedStudyError(
+                "Replication and ensembles need one arm each trial. Use n=1."
+            )
+        schedule = self._schedule(pinned, may_end)
+        in_force = {"budget": options.budget, "safety": options.safety}
+        step = self._fallback(
+            lambda: schedule.next_step(seed),
+            lambda: Step(None, {}),
+            instead="this trial is a new setting",
+        )
+        if step.setting is None:
+            rivals = schedule.rivals_to_new_setting()
+            request = Request(
+                seed=seed, count=arms, pinned=pinned, initial=schedule.is_initial, repeatable=rivals
+            )
+            try:
+                new = self._generate(request)
+                return Suggestion(new.settings, new.notes | step.notes | in_force)
+            except SpaceExhaustedError:
+                step = schedule.step_if_exhausted()
+                if step.setting is None:
+                    raise
+        return Suggestion([self.record.setting(step.setting)], step.notes | in_force)
+
+    def trials_left(self) -> float:
+        """Return how many more trials the budget and a small discrete space allow."""
+        options, record, left = self.options, self.record, math.inf
+        if record.space.size <= MOST_TO_ENUMERATE:
+            allowed = self._schedule(record.space.pinned({}), may_end=False).allowed
+            if not (options.identifies and (allowed & record.tested).any()):
+                left = self.generator.untried()
+        return left if options.budget is None else min(left, options.budget - len(record.notes))
+
+    def _schedule(self, pinned: Setting, may_end: bool) -> Schedule:
+        are_safe = self.generator.are_safe if self.options.safety else None
+        runnable = self.record.runnable(pinned, are_safe)
+        return Schedule(self.options, self.record, runnable, self.best_arm, may_end=may_end)
+
+    def _generate(self, request: Request) -> Suggestion:
+        in_rounds = self.options.model.fitting.in_rounds
+        if not in_rounds or request.initial or not self.record.tally.counts.any():
+            return self.generator.generate(request)
+
+        def at_length(length: float) -> Suggestion:
+            return self.generator.generate(replace(request, length=length))
+
+        return Ensemble(self.record, at_length, self.options.budget, request.seed).propose()

@@ -1,0 +1,1 @@
+"""From the record to fitted models, on the unit cube."""

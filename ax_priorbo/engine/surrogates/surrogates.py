@@ -1,0 +1,158 @@
+"""The models of a study. Each is fitted when first used, so building them costs next to nothing."""
+
+import math
+import statistics
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ax_priorbo.engine.fallback import Fallback
+from ax_priorbo.engine.record.objectives import Quantity
+from ax_priorbo.engine.record.record import Results
+from ax_priorbo.engine.surrogates.emulated import EmulatedTables
+from ax_priorbo.engine.surrogates.feasibility import Feasibility
+from ax_priorbo.engine.surrogates.model_factory import DEFAULT_MODEL, Members, ModelSpec
+from ax_priorbo.engine.surrogates.training_data import TrainingData, least_scale
+from ax_priorbo.engine.surrogates.transforms import Cube, Scale
+from ax_priorbo.models.noise import Observations
+from ax_priorbo.simulations.emulators.emulator import Emulator
+
+
+class FittedModel(NamedTuple):
+    """The members of one quantity's model, and what they were made from."""
+
+    members: Members
+    data: TrainingData
+    spec: ModelSpec
+
+    def predict(self, X: Tensor, observation_noise: bool = False) -> tuple[Tensor, Tensor]:
+        """Return the `...` means and variances at `... x d` points, in the quantity's units."""
+        mean, variance = self.members.committee.moments(X.unsqueeze(-2), observation_noise)
+        scale = self.data.scale
+        return scale.offset + scale.factor * mean[..., 0], scale.factor**2 * variance[..., 0, 0]
+
+    def given(self, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> "FittedModel":
+        """Return a model that predicts from other runs, with these hyperparameters and weights."""
+        categorical, aggregate = self.data.cube.categorical, self.spec.aggregate
+        runs = Observations.of(X, Y, Yvar, categorical=categorical, aggregate=aggregate)
+        data = replace(self.data, observations=self.data.scale.standardise(runs))
+        members = replace(self.members, committee=self.members.committee.given(*data.tensors))
+        return FittedModel(members, data, self.spec)
+
+
+class Surrogates:
+    """The method's model for each objective, and that of `auto` for every other quantity.
+
+    Args:
+        results: What to learn from.
+        emulators: For each quantity, by simulation.
+        spec: The method's model.
+        noisy: Whether the study replicates, which says that its plant is noisy.
+        safe: Whether the limits are for safety.
+        fallback: For a fit that breaks down.
+
+    Attributes:
+        tables: For each quantity that some table has.
+        failures: The `f x d` points of the trials that gave no result.
+    """
+
+    def __init__(
+        self,
+        results: Results,
+        emulators: Mapping[Quantity, Mapping[str, Emulator]],
+        spec: ModelSpec,
+        *,
+        noisy: bool,
+        safe: bool,
+        fallback: Fallback,
+    ) -> None:
+        self.results, self.config, self.fallback = results, results.config, fallback
+        settings = [setting for setting, _ in results.runs]
+        self.cube = Cube(results.space, settings)
+        self._X, self.failures = self.cube.points(settings), self.cube.points(results.failures)
+        self.tables = {q: EmulatedTables(e, self.cube, q.sign) for q, e in emulators.items() if e}
+        start = None if results.hyperparameters is None else np.array(results.hyperparameters)
+        options = replace(spec.options, start=start, categorical=self.cube.categorical)
+        self._spec, self._noisy, self._safe = replace(spec, options=options), noisy, safe
+        self._data: dict[tuple[Quantity, bool], TrainingData] = {}
+        self._models: dict[tuple[Quantity, float | None], FittedModel] = {}
+
+    def has_results(self, quantity: Quantity) -> bool:
+        """Whether some run has all of the quantity's metrics."""
+        return any(not math.isnan(quantity.of(outcome)[0]) for _, outcome in self.results.runs)
+
+    @property
+    def can_predict(self) -> bool:
+        """Whether every objective has a result."""
+        return all(map(self.has_results, self.config.objectives))
+
+    @cached_property
+    def tested(self) -> Tensor:
+        """The `n x d` points that have run, followed by those that failed."""
+        return torch.cat([self._X.unique(dim=0), self.failures])
+
+    @cached_property
+    def feasibility(self) -> Feasibility:
+        """What the results and the tables say of the limits, and of where trials fail."""
+        limits = {
+            limit: self.data(limit.quantity) if self.has_results(limit.quantity) else None
+            for limit in self.config.limits
+        }
+        successes = self._rows(self.config.objective)[0]
+        return Feasibility(limits, self.tables, successes, self.failures, self.cube.categorical)
+
+    def data(self, quantity: Quantity, *, aggregate: bool = True) -> TrainingData:
+        """Return one quantity's results, each setting's pooled or else run by run."""
+        if (quantity, aggregate) not in self._data:
+            rows, categorical = self._rows(quantity), self.cube.categorical
+            tables = self.tables.get(quantity)
+            deviations = [e.deviation for e in tables.emulators] if tables else [0.0]
+            seen = Observations.of(*rows, categorical=categorical)
+            limits = [c for c in self.config.limits if c.quantity == quantity]
+            least = least_scale(limits, seen, tables) if self._safe else 0.0
+            scale = Scale.of(seen, quantity.sign, statistics.median(deviations), least)
+            if not aggregate:
+                seen = Observations.of(*rows, categorical=categorical, aggregate=False)
+            self._data[quantity, aggregate] = TrainingData(
+                observations=scale.standardise(seen),
+                cube=self.cube,
+                scale=scale,
+                tables=tables,
+                noisy=self._noisy,
+                cautious=least > 0,
+                fallback=self.fallback,
+            )
+        return self._data[quantity, aggregate]
+
+    def model(self, quantity: Quantity, length: float | None = None) -> FittedModel:
+        """Return a quantity's fitted model; for an ensemble, at this length-scale."""
+
+        def fitted(spec: ModelSpec) -> FittedModel:
+            data = self.data(quantity, aggregate=spec.aggregate)
+            return FittedModel(spec.kind.build(data, spec), data, spec)
+
+        if (quantity, length) not in self._models:
+            own = replace(self._spec, options=replace(self._spec.options, length=length))
+            self._models[quantity, length] = self.fallback(
+                lambda: fitted(own if quantity in self.config.objectives else DEFAULT_MODEL),
+                lambda: fitted(DEFAULT_MODEL),
+                instead="this step uses the method 'auto'",
+            )
+        return self._models[quantity, length]
+
+    def model_of_metric(self, signature: str) -> FittedModel:
+        """Return the model of one metric, which may be only tracked, or a term of a sum."""
+        lone = [q for q in self.config.quantities if [t.signature for t in q.terms] == [signature]]
+        return self.model(lone[0] if lone else Quantity.metric(signature))
+
+    def _rows(self, quantity: Quantity) -> tuple[Tensor, Tensor, Tensor]:
+        """Return the `n x d` points, `n x 1` values and variances of the runs that have it."""
+        values = self._X.new_tensor([quantity.of(outcome) for _, outcome in self.results.runs])
+        means, sems = values.view(-1, 2).split(1, dim=-1)
+        known = ~means[:, 0].isnan()
+        return self._X[known], means[known], sems[known].square()

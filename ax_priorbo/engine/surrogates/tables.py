@@ -1,0 +1,67 @@
+"""Put a study's questions to the simulations."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+
+from ax_priorbo.engine.errors import InvalidTableError
+from ax_priorbo.engine.record.objectives import OptimizationConfig, Quantity
+from ax_priorbo.engine.record.space import SearchSpace
+from ax_priorbo.simulations.columns import find, lookalike, missing
+from ax_priorbo.simulations.emulators.emulation import answers, emulate
+from ax_priorbo.simulations.emulators.emulator import Emulator
+from ax_priorbo.simulations.query import Query
+from ax_priorbo.simulations.simulation import Simulation
+
+
+def query_of(space: SearchSpace, quantity: Quantity, config: OptimizationConfig) -> Query:
+    """Return what the tables are asked about a quantity."""
+    terms = tuple((term.name, term.weight) for term in quantity.terms)
+    limited = any(limit.quantity.terms == quantity.terms for limit in config.strict().limits)
+    return Query(space.inputs, terms, tuple(space.fixed.items()), 0.0 if limited else quantity.sign)
+
+
+def emulators_for(
+    simulations: Mapping[str, Simulation],
+    space: SearchSpace,
+    config: OptimizationConfig,
+    warning: type[Warning],
+) -> dict[Quantity, dict[str, Emulator]]:
+    """Return, for each quantity of the study, the emulators of the tables that have its columns."""
+    queries = {quantity: query_of(space, quantity, config) for quantity in config.quantities}
+    able = {
+        quantity: {name: s for name, s in simulations.items() if answers(s, query)}
+        for quantity, query in queries.items()
+    }
+    for name, simulation in simulations.items():
+        _check_columns(
+            simulation, name, config, [q for q in queries if name not in able[q]], warning
+        )
+    try:
+        return {
+            quantity: dict(zip(able[quantity], emulate(able[quantity], query), strict=True))
+            for quantity, query in queries.items()
+        }
+    except ValueError as error:
+        raise InvalidTableError(str(error)) from error
+
+
+def _check_columns(
+    simulation: Simulation,
+    name: str,
+    config: OptimizationConfig,
+    lacking: Sequence[Quantity],
+    warning: type[Warning],
+) -> None:
+    """Refuse a table that serves nothing, and point out a column that was probably meant to."""
+    table = simulation._table
+    wanted = [term.name for quantity in config.quantities for term in quantity.terms]
+    spare = [column for column in table.columns if column not in wanted]
+    for quantity in lacking:
+        metric = next(term.name for term in quantity.terms if find(table, term.name) is None)
+        if len(lacking) == len(config.quantities):
+            raise InvalidTableError(missing(table, name, metric))
+        if ({*config.objectives} <= {*lacking} and quantity == config.objective) or lookalike(
+            metric, spare
+        ):
+            message = f"{missing(table, name, metric)} Until then it serves only the other metrics."
+            warnings.warn(message, warning, stacklevel=2)

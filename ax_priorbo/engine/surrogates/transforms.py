@@ -1,0 +1,91 @@
+"""The one place where units and sign are converted.
+
+The user has settings and raw metrics. The models have the unit cube, with positions for unordered
+choices, and a standardised objective to maximise.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ax_priorbo.engine.record.parameters import Setting
+from ax_priorbo.engine.record.space import SearchSpace
+from ax_priorbo.models.noise import Observations
+from ax_priorbo.simulations.query import settle
+
+
+class Cube:
+    """The map between settings and the unit cube, which also holds any `tested` outside the space.
+
+    Attributes:
+        categorical: The dimensions that hold category codes, unscaled.
+        origin: The `d` coordinates of the cube's first corner, and `width` its extent.
+    """
+
+    def __init__(self, space: SearchSpace, tested: Sequence[Setting]) -> None:
+        self.space = space
+        ends: list[list[float]] = []
+        self.categorical = tuple(i for i, spec in enumerate(space.inputs) if not spec.ordered)
+        for (name, parameter), spec in zip(space.tunable.items(), space.inputs, strict=True):
+            if spec.categories:
+                ends.append([0, len(spec.categories) - 1 if spec.ordered else 1])
+            else:
+                seen = [*spec.bounds, *(parameter.coordinate(s[name]) for s in tested if name in s)]
+                ends.append([min(seen), max(seen)])
+        self.origin, upper = torch.tensor(ends, dtype=torch.double).T
+        self.width = upper - self.origin
+
+    def points(self, settings: Sequence[Setting]) -> Tensor:
+        """Return the `n x d` points of these settings."""
+        rows = np.reshape([*map(self.space.coordinates, settings)], (-1, len(self.origin)))
+        return self.to_unit(torch.from_numpy(rows))
+
+    def setting_at(self, point: Tensor, pinned: Setting) -> Setting:
+        """Return the setting at a `d` point, with exactly the `pinned` values."""
+        return self.space.setting_at(self.from_unit(point).tolist(), pinned)
+
+    def to_unit(self, coordinates: Tensor) -> Tensor:
+        """Map `... x d` coordinates onto the cube."""
+        return self.settle((coordinates - self.origin) / self.width)
+
+    def from_unit(self, unit: Tensor) -> Tensor:
+        """Map `... x d` points to coordinates."""
+        return self.origin + self.width * unit
+
+    def settle(self, unit: Tensor) -> Tensor:
+        """Give the dependent parameters that are switched off one fixed value."""
+        if not self.space.conditions:
+            return unit
+        X = self.from_unit(unit)
+        settled = settle(X, self.space.inputs)
+        return unit.where(settled == X, (settled - self.origin) / self.width)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The map between a metric and its standardised form: `y = offset + factor * z`.
+
+    The factor is negative for a metric to minimise.
+    """
+
+    offset: float
+    factor: float
+
+    @classmethod
+    def of(cls, results: Observations, sign: float, fallback: float, least: float = 0.0) -> Self:
+        """Standardise by the settings' means, or by the `fallback` deviation if they are equal."""
+        y, noise = results.means, float(results.estimated.nan_to_num().median().sqrt())
+        deviation = float(y.std()) if y.max() > y.min() else fallback
+        return cls(float(y.mean()), sign * (max(deviation, noise, least) or 1.0))
+
+    def of_value(self, y: float) -> float:
+        """Return the z of a value."""
+        return (y - self.offset) / self.factor
+
+    def standardise(self, results: Observations) -> Observations:
+        """Return the observations of z."""
+        return results.rescaled(self.offset, self.factor)
