@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from typing import Any
 
 from ax_priorbo import prior_strategy
 from ax_priorbo.engine.methods import METHODS
+from ax_priorbo.engine.options import Options
 from benchmarks.peers import ax_peers, baybe_peer, openbox_peer, ranking
 from benchmarks.problems.problem import Problem
-from benchmarks.tuner import AxTuner, Tuner, new_client
+from benchmarks.tuner import AxTuner, EngineTuner, Tuner, new_client
 
 STOCK_AX = "stock-ax"
 AUTO_WITH = {
@@ -27,19 +28,20 @@ PEERS: dict[str, Callable[[Problem, int], Tuner]] = {
 }
 
 
-def tuner_for(method: str, problem: Problem, seed: int) -> Tuner:
-    """Return a peer, or one of our methods, with its defaults."""
-    return PEERS.get(method, partial(_ours, method))(problem, seed)
+def tuner_for(method: str, problem: Problem, seed: int, *, through_ax: bool = False) -> Tuner:
+    """Return a peer, or one of our methods, with its defaults.
 
-
-def _ours(method: str, problem: Problem, seed: int) -> Tuner:
+    Ours drive the engine directly, which is quicker, unless they are to be timed `through_ax`.
+    """
+    if method in PEERS:
+        return PEERS[method](problem, seed)
+    simulations = [] if method == "plain" else problem.simulations()
+    options: dict[str, Any] = {
+        "method": AUTO_WITH.get(method, method),
+        "initial_trials": len(problem.starts) or None,
+    }
+    if not through_ax:
+        return EngineTuner(problem, Options.checked(simulations, **options), seed)
     client = new_client(problem, seed)
-    client.set_generation_strategy(
-        prior_strategy(
-            [] if method == "plain" else problem.simulations(),
-            method=AUTO_WITH.get(method, method),
-            initial_trials=len(problem.starts) or None,
-            seed=seed,
-        )
-    )
+    client.set_generation_strategy(prior_strategy(simulations, seed=seed, **options))
     return AxTuner(client, problem.metric)

@@ -1,4 +1,4 @@
-"""Run problems x methods x seeds through Ax's `Client`, keeping each finished run on disk."""
+"""Run problems x methods x seeds, keeping each finished run on disk."""
 
 import gc
 import logging
@@ -14,7 +14,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from ax.exceptions.core import AxOptimizationWarning
 from ax.utils.common.logger import set_ax_logger_levels
 from tqdm import tqdm
 
@@ -62,7 +61,7 @@ class Run:
 def _execute_and_keep(runs: Sequence[Run], folder: Path, data: Path | None) -> int:
     set_ax_logger_levels(logging.ERROR)
     warnings.simplefilter("ignore")
-    warnings.simplefilter("default", AxOptimizationWarning)  # a fallback must not pass for a method
+    warnings.filterwarnings("default", "A model failed")  # a fallback must not pass for a method
     gc.freeze()  # or collections of the imported modules land in some suggestion's time
     for run in runs:
         path = run.path(folder)

@@ -60,13 +60,13 @@ class Speed(Timed):
         training = {"one table": _training(_shifted_tables(1, rng)), "13 tables": _training(many)}
         in_a_study = {
             "stock Ax": tuner_for(STOCK_AX, four, seed),
-            "auto, 4 tables": tuner_for(self.method, four, seed),
+            "auto, 4 tables": tuner_for(self.method, four, seed, through_ax=True),
             "auto, 13 tables": tuner_for(
-                self.method, replace(four, simulations=lambda: many), seed
+                self.method, replace(four, simulations=lambda: many), seed, through_ax=True
             ),
         }
         at_first = {
-            "auto, 4 tables": tuner_for(self.method, four, seed),
+            "auto, 4 tables": tuner_for(self.method, four, seed, through_ax=True),
             "Ax's transfer, 4 x 50 rows": ax_peers.transfer(four, seed, tables.cut(four, 50, seed)),
         }
         tasks = {

@@ -13,6 +13,10 @@ _PHASES = {
     "replicate": ("replicate", PINK, "diamond"),
     "identify": ("identification", GREEN, "star"),
 }
+_UNFINISHED = {
+    "no result": {"color": RED, "symbol": "x"},
+    "stopped early": {"color": GREY, "symbol": "triangle-down"},
+}
 
 
 class ProgressPlot(Card):
@@ -21,7 +25,7 @@ class ProgressPlot(Card):
     title = "Progress"
     subtitle = (
         "Each run's result. A hollow mark broke a constraint, a dotted line joins the runs of one "
-        "setting, and a cross at the bottom gave no result."
+        "setting, and a mark at the bottom gave no result or was stopped early."
     )
 
     def _draw(self, view: View) -> tuple[pd.DataFrame, go.Figure]:
@@ -48,16 +52,17 @@ class ProgressPlot(Card):
                     mode="markers",
                     marker={"color": colour, "symbol": symbols, "size": 9},
                 )
-        if len(failed := runs[runs["status"] == "no result"]):
-            bottom = done["value"].min() - 0.08 * (done["value"].max() - done["value"].min())
-            figure.add_scatter(
-                x=failed["trial"],
-                y=[bottom] * len(failed),
-                name="no result",
-                mode="markers",
-                marker={"color": RED, "symbol": "x"},
-                hoverinfo="x+name",
-            )
+        bottom = done["value"].min() - 0.08 * (done["value"].max() - done["value"].min())
+        for status, marker in _UNFINISHED.items():
+            if len(of := runs[runs["status"] == status]):
+                figure.add_scatter(
+                    x=of["trial"],
+                    y=[bottom] * len(of),
+                    name=status,
+                    mode="markers",
+                    marker=marker,
+                    hoverinfo="x+name",
+                )
         for limit in view.config.limits:
             if limit.quantity.terms == view.quantity.terms and pd.notna(limit.bound):
                 figure.add_hline(

@@ -7,6 +7,7 @@ from ax.api.types import TParameterization
 
 from ax_priorbo.engine.recommendation import Recommendation
 from ax_priorbo.strategy.clients import node_of
+from ax_priorbo.strategy.search_space import space_of
 
 
 def spelt(value: object) -> str:
@@ -19,9 +20,10 @@ def percent(probability: float) -> str:
     return "over 99 %" if probability > 0.99 else f"{math.floor(100 * probability)} %"
 
 
-def setting_in_words(parameters: TParameterization) -> str:
+def setting_in_words(parameters: TParameterization, client: Client) -> str:
     """Return the setting on one line."""
-    return ", ".join(f"{name} = {spelt(value)}" for name, value in parameters.items())
+    tidy = space_of(client._experiment.search_space).tidy(parameters)
+    return ", ".join(f"{name} = {spelt(value)}" for name, value in tidy.items())
 
 
 def in_words(best: Recommendation, client: Client) -> list[str]:

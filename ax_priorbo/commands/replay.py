@@ -13,6 +13,7 @@ from ax_priorbo.commands.study_file import read_study
 from ax_priorbo.strategy.clients import node_of
 from ax_priorbo.strategy.errors import ax_errors
 from ax_priorbo.strategy.experiment import METADATA_KEY
+from ax_priorbo.strategy.search_space import space_of
 
 
 def open_study(path: Path) -> Client:
@@ -25,14 +26,17 @@ def open_study(path: Path) -> Client:
     if not sheet.exists():
         message = f"{sheet} does not exist, so there are no results yet. Give it the columns"
         warnings.warn(f"{message} {', '.join([*space.parameters, *metrics])}.", stacklevel=2)
+    allowed = space_of(space)
     for row, entry in enumerate(entries):
-        if not space.check_membership(entry.setting):
+        known = allowed.read(entry.setting)  # a typed 2.4 is a grid's 2.4000000000000004
+        setting = known or entry.setting
+        if known is None or not allowed.allows(known):
             message = (
                 f"{sheet}, row {row + 1} lies outside the search space, so it is never recommended."
             )
             warnings.warn(message, stacklevel=2)
-        notes = journal.notes(row, entry.setting)
-        run = GeneratorRun([Arm(entry.setting)], gen_metadata={METADATA_KEY: notes})
+        notes = journal.notes(row, setting)
+        run = GeneratorRun([Arm(setting)], gen_metadata={METADATA_KEY: notes})
         experiment.new_trial(run).mark_running(no_runner_required=True)
         if entry.failed:
             client.mark_trial_failed(row)

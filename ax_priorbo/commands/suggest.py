@@ -12,6 +12,8 @@ from ax.exceptions.core import DataRequiredError, OptimizationComplete, Unsuppor
 from ax_priorbo.analysis.wording import in_words, setting_in_words, spelt
 from ax_priorbo.commands.journal import Journal
 from ax_priorbo.commands.replay import open_study
+from ax_priorbo.engine.record.space import SearchSpace
+from ax_priorbo.strategy.clients import node_of
 from ax_priorbo.strategy.experiment import notes_of
 from ax_priorbo.strategy.results import recommend
 
@@ -29,35 +31,41 @@ def run(*, study: Path, count: int) -> int:
         _print_recommendation(client)
         return NOTHING_TO_SUGGEST
     experiment, journal = client._experiment, Journal(study)
+    record = node_of(client).study().record
+    space = record.space
     writer = csv.DictWriter(
         sys.stdout, list(experiment.search_space.parameters), lineterminator="\n"
     )
     writer.writeheader()
     for index, setting in trials.items():
         trial = experiment.trials[index]
-        first = min(i for i, other in experiment.trials.items() if other.arms == trial.arms)
+        first = record.numbers.index(record.numbers[index])
         if first < index:
             print(
                 f"Row {index + 1} repeats row {first + 1}; keep its values exactly.",
                 file=sys.stderr,
             )
-        writer.writerow(setting if first < index else _rounded(setting, client))
+        writer.writerow(space.tidy(setting) if first < index else _rounded(setting, space))
         journal.note(index, setting, notes_of(trial.generator_runs))
     journal.keep()
     return 0
 
 
-def _rounded(setting: TParameterization, client: Client) -> TParameterization:
+def _rounded(setting: TParameterization, space: SearchSpace) -> TParameterization:
     """Return the setting with six digits, unless that would take it out of the search space."""
-    short = {k: float(spelt(v)) if isinstance(v, float) else v for k, v in setting.items()}
-    return short if client._experiment.search_space.check_membership(dict(short)) else setting
+    free = {name for name, p in space.tunable.items() if p.levels is None}
+    short = {
+        k: float(spelt(v)) if k in free and isinstance(v, float) else v for k, v in setting.items()
+    }
+    read_back = space.read(short)
+    return space.tidy(short if read_back and space.allows(read_back) else setting)
 
 
 def _print_recommendation(client: Client) -> None:
     with suppress(DataRequiredError, UnsupportedError):
         best = recommend(client)
         print(
-            f"Use {setting_in_words(best.parameters)}.",
+            f"Use {setting_in_words(best.parameters, client)}.",
             *in_words(best, client),
             sep="\n",
             file=sys.stderr,

@@ -21,7 +21,7 @@ _ENDED = {
     TrialStatus.EARLY_STOPPED: Status.STOPPED,
     TrialStatus.FAILED: Status.FAILED,
     TrialStatus.ABANDONED: Status.FAILED,
-    TrialStatus.STALE: Status.FAILED,
+    TrialStatus.STALE: Status.WITHDRAWN,
 }
 
 
@@ -35,12 +35,26 @@ def trials_of(
         data: Their results, if not the experiment's own.
         in_call: What this call of `get_next_trials` has suggested already; it is pending.
     """
-    readings, trials = _readings(experiment.data if data is None else data), []
+    own, trials = _readings(experiment.data), []
+    readings = own if data is None else _readings(data)
+    config = experiment.optimization_config
+    objectives = [] if config is None else experiment.get_metrics(config.objective.metric_names)
+    # Ax takes a plain `Metric`'s value as its result, even while the trial is still running.
+    at_once = (
+        set() if any(m.has_map_data for m in objectives) else {m.signature for m in objectives}
+    )
     for index, trial in sorted(experiment.trials.items()):
-        notes = notes_of(trial.generator_runs)
+        notes, abandoned = notes_of(trial.generator_runs), {a.name for a in trial.abandoned_arms}
         for arm in trial.arms:
-            status, own = _ENDED.get(trial.status, Status.PENDING), readings[index, arm.name]
-            trials.append(Trial(index, arm.parameters, status, tuple(own), notes, arm.name))
+            status, reported = _ENDED.get(trial.status, Status.PENDING), readings[index, arm.name]
+            final = {reading.metric for reading in reported if reading.step == math.inf}
+            if arm.name in abandoned:
+                status = Status.FAILED
+            elif status is Status.PENDING and at_once and at_once <= final:
+                status = Status.COMPLETED
+            elif status is Status.COMPLETED and own[index, arm.name] and not reported:
+                status = Status.WITHDRAWN  # left out of `data`, which does not make it a crash
+            trials.append(Trial(index, arm.parameters, status, tuple(reported), notes, arm.name))
     for index, run in enumerate(in_call, start=max(experiment.trials, default=-1) + 1):
         trials += [Trial(index, arm.parameters, notes=notes_of([run])) for arm in run.arms]
     return trials

@@ -8,6 +8,7 @@ from botorch.test_functions import Hartmann, synthetic
 
 from benchmarks import measures, problems, report, study_report
 from benchmarks.__main__ import main
+from benchmarks.methods import tuner_for
 from benchmarks.problems import functions
 from benchmarks.problems.hartmann import hartmann6
 from benchmarks.runner import Run
@@ -108,3 +109,17 @@ def test_a_study_reports_its_errors_and_its_calibration(tmp_path):
     assert "| 0.800 | 0.500 (0.095 to 0.905) |" in line
     assert "| 1.000 (0.000 to 2.000) |" in study_report.errors(results)
     study_report.reliability_plot(results, tmp_path / "plot.png")
+
+
+@pytest.mark.parametrize("method", ["auto", "pik-wmei-m", "ensemble", "spo-ocba"])
+def test_the_engine_alone_suggests_what_it_does_through_a_client(method):
+    problem, tried = problems.make("hartmann-useless", 0, None), {}
+    for through_ax in (False, True):
+        tuner, settings = tuner_for(method, problem, 3, through_ax=through_ax), problem.starts[:]
+        for setting in problem.starts:
+            tuner.observe(setting, problem.evaluate(setting))
+        for _ in range(4):
+            settings = [*settings, setting := tuner.suggest()]
+            tuner.observe(setting, problem.evaluate(setting))
+        tried[through_ax] = settings
+    assert tried[False] == tried[True]

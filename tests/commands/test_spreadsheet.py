@@ -162,3 +162,16 @@ def test_a_journal_of_format_version_1_opens(folder, command):
     for text, message in (('{"version": 2, "rows": {}}', "Upgrade"), ("{", "Delete it")):
         journal.write_text(text)
         assert message in command("suggest")[2]
+
+
+def test_a_grid_is_printed_and_read_as_a_person_writes_it(folder, command):
+    study = STUDY + "[parameters]\nx = { bounds = [-0.2, 0.3], step = 0.1 }\n"
+    (folder / "results.csv").write_text("x,cost\n0.2,5\n")
+    status, out, err = command("suggest", study, "--count", 9)
+    assert (status, err) == (0, "")
+    assert sorted(out.split()[1:]) == ["-0.1", "-0.2", "0.0", "0.1", "0.3"]
+    rows_ = "".join(f"{x},{abs(float(x))}\n" for x in out.split()[1:])
+    (folder / "results.csv").write_text(f"x,cost\n0.2,5\n{rows_}")
+    assert "Use x = 0." in command("suggest", study)[2]
+    assert command("report", study)[0] == 0
+    assert "<td>0</td>" in (folder / "study.html").read_text("utf-8")

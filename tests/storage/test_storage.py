@@ -205,3 +205,11 @@ def test_format_version_1_opens_whole(monkeypatch):
         (True, False),
     ]
     assert list(client.get_next_trials(max_trials=1)) == [4]
+
+
+def test_saving_fits_and_trains_nothing(path, monkeypatch):
+    client = attach_random(new_client([Simulation(table(bowl))]), 3)
+    monkeypatch.delattr(emulation, "train_emulators")
+    save(client, path)
+    assert client._generation_strategy.current_node._latest is None
+    assert len(load(path).summarize()) == 3

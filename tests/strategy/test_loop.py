@@ -1,4 +1,5 @@
 import math
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from ax.exceptions.core import SearchSpaceExhausted, UserInputError
 from scipy.spatial.distance import pdist
 
 from ax_priorbo import Simulation, prior_strategy, recommend, trust
+from ax_priorbo.engine.record import record as trial_record
+from ax_priorbo.engine.surrogates import training_data
 from ax_priorbo.simulations.emulators import emulation
 from tests.studies import (
     PARAMETERS,
@@ -224,3 +227,17 @@ def test_run_trials_drives_the_strategy(simulations):
     client.run_trials(max_trials=4, parallelism=2, initial_seconds_between_polls=0)
     assert [record(client, i)["phase"] for i in (0, 3)] == ["initial", "search"]
     assert bowl(**recommend(client).parameters) < 5.5
+
+
+def test_a_suggestion_screens_the_results_once_and_shares_its_fit(simulations, monkeypatch):
+    client, calls = attach_random(new_client(simulations), 6), []
+    for module, name in [(trial_record, "find_outliers"), (training_data, "fit_contenders")]:
+        spy = partial(lambda f, *a: (calls.append(f.__name__), f(*a))[1], getattr(module, name))
+        monkeypatch.setattr(module, name, spy)
+    setting = suggest(client)
+    assert calls == ["find_outliers", "fit_contenders"]
+    mean = client.predict([setting])[0]["cost"][0]
+    suggest(client)
+    assert calls.count("fit_contenders") == 1
+    noted = client._experiment.trials[6].generator_run.model_predictions
+    assert noted[0]["cost"] == [pytest.approx(mean)]

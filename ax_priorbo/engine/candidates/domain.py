@@ -2,16 +2,27 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import combinations
+from typing import NamedTuple
 
 import torch
+from botorch.exceptions import BotorchError
 from botorch.utils.sampling import draw_sobol_samples, get_polytope_samples
 from torch import Tensor
 
-Constraint = tuple[Tensor, Tensor, float]
-"""BoTorch's form of `Σ coefficients * x[indices] >= bound`: indices, coefficients, bound."""
+from ax_priorbo.engine.candidates.constraints import Constraint, nearest_feasible, projected
 
-_SLACK = 1e-10
+_SLACK, _SLACK_OF_EQUALITY = 1e-10, 2e-9  # in the parameters' own units
+_MOST_REPAIRS = 32  # each takes a few milliseconds
+
+
+class FineGrid(NamedTuple):
+    """A dimension with too many levels to list: their spacing if even, and how to round to them."""
+
+    step: float
+    rounded: Callable[[Tensor], Tensor]
 
 
 @dataclass(frozen=True)
@@ -23,6 +34,7 @@ class Domain:
         levels: The ascending values of each discrete dimension.
         categorical: The discrete dimensions whose levels are codes, without an order.
         inequalities: Constraints in BoTorch's form, as are `equalities`.
+        fine: The dimensions that are searched as continuous ones, and then rounded.
         margin: Maps `n x d` points to values that must not be negative; about 1 is well inside.
         anchors: `a x d` points where the margin is probably met, since a sample may find none.
         settle: Maps points that are the same setting to the same point.
@@ -33,6 +45,7 @@ class Domain:
     categorical: tuple[int, ...] = ()
     inequalities: tuple[Constraint, ...] = ()
     equalities: tuple[Constraint, ...] = ()
+    fine: Mapping[int, FineGrid] = field(default_factory=dict)
     margin: Callable[[Tensor], Tensor] | None = None
     anchors: Tensor | None = None
     settle: Callable[[Tensor], Tensor] = field(default_factory=torch.nn.Identity)
@@ -50,11 +63,35 @@ class Domain:
         return torch.cartesian_prod(*axes).view(-1, len(axes))
 
     def snap(self, X: Tensor) -> Tensor:
-        """Move `n x d` points into the box and to their nearest levels."""
-        X = X.clamp(*self.bounds)
+        """Move `n x d` points into the box, to their nearest levels and towards the equalities."""
+        if not self.equalities or not len(X):
+            return self._on_grids(X)
+        movable = torch.ones(X.shape[-1], dtype=torch.bool)
+        X = self._on_grids(projected(X.clamp(*self.bounds), self.equalities, self.bounds, movable))
+        movable[[*self.levels, *self.fine]] = False
+        return projected(X, self.equalities, self.bounds, movable)
+
+    def repaired(self, X: Tensor) -> Tensor:
+        """Return `n x d` snapped points, with the first few that break a constraint moved inside.
+
+        Rounding alone cannot keep a sum of whole numbers, or find a thin region.
+        """
+        X, steps, uneven = self.snap(X), {i: grid.step for i, grid in self.fine.items()}, {}
         for i, levels in self.levels.items():
-            X[:, i] = levels[torch.bucketize(X[:, i].contiguous(), (levels[1:] + levels[:-1]) / 2)]
-        return X
+            if len(gaps := levels.diff()) and gaps.max() - gaps.min() < 1e-9 * gaps.mean():
+                steps[i] = float(gaps.mean())
+            else:
+                uneven[i] = levels
+        for row in (~self.admits(X)).nonzero()[:_MOST_REPAIRS, 0]:
+            rules = self.inequalities, self.equalities
+            if (x := nearest_feasible(X[row], *rules, self.bounds, uneven, steps)) is not None:
+                X[row] = x
+        return self.snap(X)
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether no point meets the constraints."""
+        return not len(self.sample(_MOST_REPAIRS, seed=0))
 
     def admits(self, X: Tensor) -> Tensor:
         """Return which of `n x d` points meet the constraints."""
@@ -62,7 +99,8 @@ class Domain:
         for indices, coefficients, bound in self.inequalities:
             met &= X[:, indices] @ coefficients >= bound - _SLACK
         for indices, coefficients, bound in self.equalities:
-            met &= (X[:, indices] @ coefficients - bound).abs() <= _SLACK
+            slack = max(_SLACK_OF_EQUALITY, 1e-15 * abs(bound))
+            met &= (X[:, indices] @ coefficients - bound).abs() <= slack
         return met
 
     @torch.no_grad()
@@ -80,39 +118,62 @@ class Domain:
         X = torch.lerp(self.bounds[0], self.bounds[1], unit)
         for i in self.categorical:
             X[:, i] = self.levels[i][(unit[:, i] * len(self.levels[i])).long()]
-        X = self.snap(X)
-        X = X[self.admits(X)]
-        if len(X) >= n // 8:
-            return X
-        # The constraints leave too little of the box for rejection: walk inside them.
-        low, high = self.bounds
-        fixed = (low == high).nonzero()
-        pins = [(i, torch.ones(1).to(low), float(low[i])) for i in fixed]
-        walk = get_polytope_samples(
-            n,
-            torch.stack([low - (low == high).double(), high + (low == high).double()]),
-            inequality_constraints=list(self.inequalities) or None,
-            equality_constraints=[*self.equalities, *pins] or None,
-            seed=seed,
-            n_burnin=200,
-            n_thinning=4,
-        )
-        walk = self.snap(walk)
-        return torch.cat([X, walk[self.admits(walk)]])[:n]
+        X = self._on_grids(X)
+        found = X[self.admits(X)]
+        if len(found) < max(n // 8, 1):  # too little of the box is left for rejection
+            walk = self.snap(self._walk(n, seed))
+            found = torch.cat([found, walk[self.admits(walk)]])
+        if len(found.unique(dim=0)) < min(n, _MOST_REPAIRS):
+            moved = self.repaired(X[~self.admits(X)])
+            found = torch.cat([found[: max(n - _MOST_REPAIRS, 1)], moved[self.admits(moved)]])
+        return found[:n]
 
     def neighbours(self, x: Tensor) -> Tensor:
-        """Return the points that differ from `x` (`d`) in one category, or by one level."""
-        moved = []
-        for i, levels in self.levels.items():
-            at = int((levels - x[i]).abs().argmin())
-            options = levels if i in self.categorical else levels[max(at - 1, 0) : at + 2]
-            copies = x.repeat(len(options), 1)
-            copies[:, i] = options
-            moved.append(copies)
-        return torch.cat(moved)
+        """Return the points that differ from `x` (`d`) in one category, or by one level.
+
+        An equality needs another dimension to make up for the move.
+        """
+        moved = [self._moved(x[None], i) for i in self.levels]
+        for indices, _, _ in self.equalities:
+            pairs = combinations([i for i in indices.tolist() if i in self.levels], 2)
+            moved += [self._moved(self._moved(x[None], i), j) for i, j in pairs]
+        return self.snap(torch.cat(moved)) if self.equalities else torch.cat(moved)
 
     def distance(self, X: Tensor, others: Tensor) -> Tensor:
         """Return how far each of `n x d` points is from the nearest other, in its widest gap."""
         if not len(others):
             return torch.full((len(X),), torch.inf).to(X)
         return torch.cdist(self.settle(X), self.settle(others), p=torch.inf).amin(dim=-1)
+
+    def _on_grids(self, X: Tensor) -> Tensor:
+        X = X.clamp(*self.bounds)
+        for i, levels in self.levels.items():
+            X[:, i] = levels[torch.bucketize(X[:, i].contiguous(), (levels[1:] + levels[:-1]) / 2)]
+        for i, grid in self.fine.items():
+            X[:, i] = grid.rounded(X[:, i])
+        return X
+
+    def _moved(self, X: Tensor, i: int) -> Tensor:
+        """Return copies of `n x d` points that agree in dimension i, with its levels nearby."""
+        levels = self.levels[i]
+        at = int((levels - X[0, i]).abs().argmin())
+        options = levels if i in self.categorical else levels[max(at - 1, 0) : at + 2]
+        copies = X.repeat_interleave(len(options), dim=0)
+        copies[:, i] = options.repeat(len(X))
+        return copies
+
+    def _walk(self, n: int, seed: int) -> Tensor:
+        """Return `n x d` points of a random walk inside the constraints; none if it has no room."""
+        low, high = self.bounds
+        pins = [(i, torch.ones(1).to(low), float(low[i])) for i in (low == high).nonzero()]
+        with suppress(BotorchError, RuntimeError, ValueError):
+            return get_polytope_samples(
+                n,
+                torch.stack([low - (low == high).double(), high + (low == high).double()]),
+                inequality_constraints=list(self.inequalities) or None,
+                equality_constraints=[*self.equalities, *pins] or None,
+                seed=seed,
+                n_burnin=200,
+                n_thinning=4,
+            )
+        return self.bounds[:0]

@@ -17,7 +17,12 @@ from ax_priorbo.engine.candidates.safe_region import expected_margin, safe_part,
 from ax_priorbo.engine.candidates.safe_start import retreat, safest_point
 from ax_priorbo.engine.candidates.search import Search
 from ax_priorbo.engine.candidates.trust import trust_columns
-from ax_priorbo.engine.errors import EngineError, ResultsNeededError, SpaceExhaustedError
+from ax_priorbo.engine.errors import (
+    EngineError,
+    InvalidInputError,
+    ResultsNeededError,
+    SpaceExhaustedError,
+)
 from ax_priorbo.engine.record.objectives import Quantity
 from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.surrogates.surrogates import Surrogates
@@ -197,6 +202,11 @@ class Generator:
         return safe_part(domain, feasibility, self.safety, tested, seed + len(tested))
 
     def _nothing_left(self, domain: Domain, pending: Tensor) -> EngineError:
+        if domain.is_empty:
+            return InvalidInputError(
+                "No setting meets all parameter constraints, given the bounds, the grids and any "
+                "fixed values. Loosen one of these."
+            )
         if self.safety is None:
             return SpaceExhaustedError(
                 "No untried setting is left that meets the search space's constraints. Call "

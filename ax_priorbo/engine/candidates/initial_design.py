@@ -5,9 +5,13 @@ from collections.abc import Iterator, Sequence
 import torch
 from torch import Tensor
 
+from ax_priorbo.engine.candidates.allowed import domain_of
 from ax_priorbo.engine.candidates.domain import Domain
 from ax_priorbo.engine.candidates.optimize import Acquisition, ranked_candidates
+from ax_priorbo.engine.record.parameters import Setting
+from ax_priorbo.engine.record.space import SearchSpace
 from ax_priorbo.engine.surrogates.emulated import EmulatedTables
+from ax_priorbo.engine.surrogates.transforms import Cube
 
 DISTINCT = 0.1  # share of its range by which some parameter must differ
 _SOBOL_POINTS = 1024
@@ -34,6 +38,16 @@ def initial_point(
         return domain.distance(X.squeeze(1), taken)
 
     return ranked_candidates(remoteness, domain, hints=taken[:0], taken=taken, seed=seed)[:1]
+
+
+def space_filling(space: SearchSpace, count: int, seed: int) -> list[Setting]:
+    """Return up to `count` distinct settings that are spread over all that the space allows."""
+    cube, pinned = Cube(space, []), space.pinned({})
+    domain = domain_of(cube, pinned)
+    if len(points := domain.sample(count, seed)) < count:  # the constraints have rejected some
+        points = domain.sample(8 * count, seed)[:count]
+    settings = [cube.setting_at(point, pinned) for point in points]
+    return [*{tuple(setting.items()): setting for setting in settings}.values()]
 
 
 def _sequence(tables: Sequence[EmulatedTables], domain: Domain, seed: int) -> Iterator[Tensor]:

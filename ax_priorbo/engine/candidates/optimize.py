@@ -128,8 +128,13 @@ def _climb(
             return acquisition(X)
         return acquisition(X) + logsigmoid(_BARRIER_SLOPE * domain.margin(X.squeeze(1)))
 
+    # The starts meet a constraint on held dimensions alone, but BoTorch allows it no float error.
+    inequalities, equalities = (
+        [rule for rule in rules if not {*rule[0].tolist()} <= {*hold}]
+        for rules in (domain.inequalities, domain.equalities)
+    )
     options: dict[str, float] = {"maxiter": 50}
-    if domain.inequalities or domain.equalities:
+    if inequalities or equalities:
         options["max_optimization_problem_aggregation_size"] = 1
     else:
         options["factr"] = 1e11
@@ -141,8 +146,8 @@ def _climb(
             cast(AcquisitionFunction, barred),  # it is only ever called
             domain.bounds[0],
             domain.bounds[1],
-            inequality_constraints=list(domain.inequalities) or None,
-            equality_constraints=list(domain.equalities) or None,
+            inequality_constraints=inequalities or None,
+            equality_constraints=equalities or None,
             fixed_features={i: starts[:, i] for i in hold} or None,
             options=options,
         )
@@ -152,4 +157,4 @@ def _climb(
     ends = ends.detach().squeeze(1)
     if domain.margin is not None:  # the barrier is soft, so an end may lie just beyond it
         ends = torch.cat([ends.lerp(starts, back) for back in _STEPS_BACK])
-    return domain.snap(ends)
+    return domain.repaired(ends)

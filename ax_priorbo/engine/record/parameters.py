@@ -154,7 +154,8 @@ class Choice:
         """Return a value as its author meant it: 2.4 for a grid's 2.4000000000000004."""
         if not (isinstance(value, float) and self._spacing):
             return value
-        return round(value, 9 - math.floor(math.log10(self._spacing))) + 0.0
+        short = round(value, 6 - math.floor(math.log10(self._spacing))) + 0.0
+        return short if _same_but_for_rounding(short, value, self._spacing) else value
 
     @cached_property
     def _places(self) -> dict[Value, int]:

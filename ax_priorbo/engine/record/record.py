@@ -13,10 +13,11 @@ from ax_priorbo.engine.record.objectives import OptimizationConfig
 from ax_priorbo.engine.record.outliers import Outlier, find_outliers
 from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.record.space import SearchSpace
+from ax_priorbo.engine.record.states import estimated, measured
 from ax_priorbo.engine.record.trials import Notes, Outcome, Status, Trial
 from ax_priorbo.replication.tally import Counts, Mask, Run, Tally
 
-_MOST_FAILURES = 3  # in a row, after which a setting is left alone
+_MOST_FAILURES = 3  # or early stops in a row, after which a setting is left alone
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,8 @@ class TrialRecord:
         settings: In today's terms; None for one that has no place among today's coordinates.
         numbers: Of each trial's setting.
         outcomes: For each trial, the measured values that count.
-        outliers: What `outcomes` has changed or left out for lying far from the rest.
+        estimates: For each trial, what it is taken to have reached if it was stopped early.
+        outliers: What these two have changed or left out for lying far from the rest.
     """
 
     space: SearchSpace
@@ -56,6 +58,7 @@ class TrialRecord:
     settings: tuple[Setting | None, ...]
     numbers: tuple[int, ...]
     outcomes: tuple[Outcome, ...]
+    estimates: tuple[Outcome, ...]
     outliers: tuple[Outlier, ...]
 
     @classmethod
@@ -70,11 +73,24 @@ class TrialRecord:
             setting = space.read(trial.values)
             key = (setting is None, *(setting or trial.values).items())
             numbers.append(distinct.setdefault(key, (len(distinct), setting))[0])
-        outcomes = [dict(trial.result()) for trial in trials]
-        outliers = find_outliers(outcomes, numbers, config)
+        outcomes = measured(trials, config.limits, safe=safe)
+        # A stop needs no estimate if a breach explains it, or if its setting has a real result.
+        known = {number for trial, number in zip(trials, numbers, strict=True) if trial.result()}
+        stopped = [
+            place
+            for place, trial in enumerate(trials)
+            if trial.status is Status.STOPPED
+            and not outcomes[place]
+            and numbers[place] not in known
+        ]
+        estimates = estimated(trials, stopped, config)
+        values = [
+            outcome or estimate for outcome, estimate in zip(outcomes, estimates, strict=True)
+        ]
+        outliers = find_outliers(values, numbers, config)
         for run, metric, _, replacement in outliers:
-            del outcomes[run][metric]
-            outcomes[run] |= {} if replacement is None else {metric: replacement}
+            del values[run][metric]
+            values[run] |= {} if replacement is None else {metric: replacement}
         return cls(
             space=space,
             config=config,
@@ -82,6 +98,7 @@ class TrialRecord:
             settings=tuple(setting for _, setting in distinct.values()),
             numbers=tuple(numbers),
             outcomes=tuple(outcomes),
+            estimates=tuple(estimates),
             outliers=tuple(outliers),
         )
 
@@ -130,7 +147,8 @@ class TrialRecord:
                 continue
             if place in self._failed:
                 failures.append(setting)
-            if outcome := self.outcomes[place]:
+            outcome = {**self.estimates[place], **self.outcomes[place]}
+            if outcome or trial.status is Status.STOPPED:
                 runs.append((setting, outcome))
         return Results(self.space, self.config, tuple(runs), tuple(failures), hyperparameters)
 
@@ -190,8 +208,9 @@ class TrialRecord:
 
     @property
     def tried(self) -> int:
-        """How many settings have a result or await one."""
-        return len({run.setting for run in self.runs})
+        """How many settings have a result, await one, or were stopped early."""
+        stopped = {self.numbers[place] for place in self._with_status(Status.STOPPED)}
+        return len({run.setting for run in self.runs} | stopped)
 
     @property
     def seems_quiet(self) -> bool:
@@ -204,7 +223,7 @@ class TrialRecord:
         in_a_row: Counter[int] = Counter()
         for place, number in enumerate(self.numbers):
             in_a_row[number] = 0 if place in self._valued else in_a_row[number]
-            in_a_row[number] += place in self._failed
+            in_a_row[number] += place in self._failed or self.trials[place].status is Status.STOPPED
         runnable = self.inside.copy()
         for number in runnable.nonzero()[0].tolist():
             setting = self.setting(number)
@@ -247,7 +266,7 @@ class TrialRecord:
 
     @cached_property
     def _failed(self) -> set[int]:
-        ended = self._with_status(Status.COMPLETED, Status.FAILED, Status.STOPPED)
+        ended = self._with_status(Status.COMPLETED, Status.FAILED)
         return ended - self._valued - self._set_aside
 
     def _with_status(self, *statuses: Status) -> set[int]:

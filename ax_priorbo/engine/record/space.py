@@ -19,7 +19,7 @@ from ax_priorbo.engine.record.parameters import (
 )
 from ax_priorbo.simulations.query import Input
 
-_CONSTRAINT_TOLERANCE = 1e-8  # Ax's
+_TOLERANCE = 1e-8  # Ax's, for a constraint
 
 
 class LinearConstraint(NamedTuple):
@@ -33,8 +33,9 @@ class LinearConstraint(NamedTuple):
         """Whether the setting meets it. One that lacks a parameter, being switched off, does."""
         if not self.weights.keys() <= setting.keys():
             return True
-        excess = sum(weight * setting[name] for name, weight in self.weights.items()) - self.bound
-        return bool((abs(excess) if self.is_equality else excess) <= _CONSTRAINT_TOLERANCE)
+        terms = [weight * setting[name] for name, weight in self.weights.items()]
+        excess, rounding = sum(terms) - self.bound, 1e-14 * sum(map(abs, terms))
+        return bool((abs(excess) if self.is_equality else excess) <= max(_TOLERANCE, rounding))
 
 
 class Condition(NamedTuple):

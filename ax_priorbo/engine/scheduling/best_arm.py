@@ -12,10 +12,11 @@ from ax_priorbo.engine.record.record import TrialRecord
 from ax_priorbo.engine.surrogates.surrogates import Surrogates
 from ax_priorbo.engine.surrogates.training_data import TrainingData
 from ax_priorbo.models.fitting.particles import joint_draws
+from ax_priorbo.models.kernels.base import LARGE
 from ax_priorbo.replication.selection import Outlook, Selection
 from ax_priorbo.replication.tally import Mask
 
-_DRAWS_A_PARTICLE = 128
+_DRAWS = 4096
 _SHARE_OF_RANGE, _SHARE_OF_NOISE = 0.01, 0.5
 
 
@@ -82,7 +83,8 @@ def _default_tolerance(data: TrainingData) -> float:
     spread = max(float(data.Y.max() - data.Y.min()), 1.0)  # 1 if the results are all equal
     noise = data.observations.run_variance**0.5
     if data.observations.estimated.isnan().all():  # no SEM and no replicate: ask the model
-        gp = data.local_gain
+        # In a large study, the model that is needed anyway spares a second fit.
+        gp = data.rough_local_gain if len(data.X) > LARGE else data.local_gain
         noise = float((gp.weights() @ gp.log_noise.detach()).exp())
     return abs(data.scale.factor) * max(_SHARE_OF_RANGE * spread, _SHARE_OF_NOISE * noise)
 
@@ -91,7 +93,7 @@ def _default_tolerance(data: TrainingData) -> float:
 def _outlook(data: TrainingData, X: Tensor, seed: int) -> Outlook:
     """Return the posterior of one metric at `n x d` tested points, in its own units."""
     particles, scale = data.particles, data.scale
-    draws = joint_draws(particles, X, _DRAWS_A_PARTICLE, seed)
+    draws = joint_draws(particles, X, _DRAWS // particles.batch_shape.numel(), seed)
     of_one_run = particles.noise().mean(dim=0) * data.observations.runs
     noise = of_one_run[torch.cdist(X, data.X).argmin(dim=-1)].sqrt()
     return Outlook((scale.offset + scale.factor * draws).numpy(), abs(scale.factor) * noise.numpy())

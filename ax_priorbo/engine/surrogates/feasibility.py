@@ -11,7 +11,8 @@ from torch.special import log_ndtr
 from ax_priorbo.engine.record.objectives import Limit, Quantity
 from ax_priorbo.engine.surrogates.emulated import EmulatedTables
 from ax_priorbo.engine.surrogates.training_data import TrainingData
-from ax_priorbo.models import LocalGainGP, fit_map
+from ax_priorbo.models import LocalGainGP
+from ax_priorbo.models.fitting.large import fit_contenders
 from ax_priorbo.models.hyperparameters import BoundedNormal
 from ax_priorbo.models.noise import UnknownNoise
 
@@ -87,7 +88,7 @@ class Feasibility:
         ran = X.new_ones(len(X), 1)
         ran[len(self._successes) :] = -1
         noise = UnknownNoise(_CHANCE, X.new_ones(len(X)))
-        return fit_map(LocalGainGP(X, ran, categorical=self._categorical, noise=noise))
+        return fit_contenders(LocalGainGP(X, ran, categorical=self._categorical, noise=noise))
 
     @cached_property
     def _surest(self) -> float:

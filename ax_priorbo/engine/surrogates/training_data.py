@@ -13,6 +13,7 @@ from ax_priorbo.engine.record.objectives import Limit
 from ax_priorbo.engine.surrogates.emulated import EmulatedTables
 from ax_priorbo.engine.surrogates.transforms import Cube, Scale
 from ax_priorbo.models import LocalGainGP, MismatchGP, fit_map
+from ax_priorbo.models.fitting.large import fit_contenders, particle_count
 from ax_priorbo.models.kernels.base import Prior
 from ax_priorbo.models.noise import Observations, UnknownNoise
 
@@ -88,13 +89,21 @@ class TrainingData:
         return self._fitted(self.observations.settled, rough=self.noisy)
 
     @cached_property
-    def particles(self) -> LocalGainGP:
-        """Equally likely GPs. They take no sample variance as known: a low one may be luck."""
+    def rough_local_gain(self) -> LocalGainGP:
+        """Members that allow for kinks, and take no sample variance as known: it may be luck."""
         seen = self.observations
         alike = self.noisy and seen.settled.isnan().equal(seen.reported.isnan())
-        gp = self.local_gain if alike else self._fitted(seen.reported, rough=True)
+        return self.local_gain if alike else self._fitted(seen.reported, rough=True)
+
+    @cached_property
+    def particles(self) -> LocalGainGP:
+        """Equally likely GPs from the posterior of `rough_local_gain`."""
+        gp = self.rough_local_gain
+        count = particle_count(gp)
         return self.fallback(
-            gp.particles, lambda: gp.copies(gp.representatives(32)), instead=_AT_THE_PRIORS
+            lambda: gp.particles(count),
+            lambda: gp.copies(gp.representatives(count)),
+            instead=_AT_THE_PRIORS,
         )
 
     def promising_rows(self) -> Tensor:
@@ -109,7 +118,7 @@ class TrainingData:
 
     def _fitted(self, variances: Tensor, rough: bool) -> LocalGainGP:
         unfitted = partial(self._local_gain, variances, rough)
-        return self.fallback(lambda: fit_map(unfitted()), unfitted, instead=_AT_THE_PRIORS)
+        return self.fallback(lambda: fit_contenders(unfitted()), unfitted, instead=_AT_THE_PRIORS)
 
     def _local_gain(self, variances: Tensor, rough: bool) -> LocalGainGP:
         tables = self.tables

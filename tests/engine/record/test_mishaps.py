@@ -87,7 +87,7 @@ def test_constant_results_keep_the_search_moving():
 @pytest.mark.parametrize(
     ("method", "module", "name", "instead"),
     [
-        ("auto", training_data, "fit_map", "priors"),
+        ("auto", training_data, "fit_contenders", "priors"),
         ("pik-ei", model_factory, "fit_map", "method 'auto'"),
         ("auto", search, "ranked_candidates", "initial design"),
     ],
