@@ -8,11 +8,13 @@ from ax import Client
 from ax.api.protocols.metric import IMetric
 from ax.api.protocols.runner import IRunner
 from ax.api.types import TParameterization
+from ax.core.metric import Metric
 from ax.core.trial_status import TrialStatus
 from ax.exceptions.core import UnsupportedError, UserInputError
 from ax.utils.common.logger import get_logger
 
-from ax_priorbo.runners.execution import Function, Pool, metrics_in
+from ax_priorbo.runners.call import Function
+from ax_priorbo.runners.execution import Pool, metrics_in
 
 logger = get_logger(__name__)
 
@@ -23,7 +25,8 @@ class ExecutorRunner(IRunner):
     """Lets `client.run_trials` call a function for each trial, in parallel.
 
     Use it as a context manager: on entry it becomes the client's runner and the source of all its
-    metrics, and on exit its own processes end. A call that raises marks its trial as failed.
+    metrics, and on exit its own processes end. A call that raises, or whose worker dies, marks
+    its trial as failed.
 
     Args:
         client: With its experiment and optimisation configured.
@@ -49,12 +52,15 @@ class ExecutorRunner(IRunner):
                 f"Trials {strangers} are running, but not on this runner, so it would wait for "
                 "ever. Complete them, or call client.mark_trial_abandoned."
             )
-        self._client.configure_metrics([*map(ReportedMetric, experiment.metrics)])
+        self._client.configure_metrics([*map(ReportedMetric.like, experiment.metrics.values())])
         self._client.configure_runner(self)
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._pool.close()
+    def __exit__(self, *ending: object) -> None:
+        if any(isinstance(part, KeyboardInterrupt) for part in ending):
+            for future in self._futures.values():
+                future.cancel()
+        self._pool.close(wait=True)  # a real run must be free to leave its equipment in order
 
     def __eq__(self, other: object) -> bool:
         return self is other  # Ax's own comparison would descend into the client
@@ -69,11 +75,19 @@ class ExecutorRunner(IRunner):
         """Return stand-ins. Ax's SQL storage loses trials unless the same class comes back."""
         return {"client": Client(), "function": _not_saved}
 
+    def poll_available_capacity(self) -> int:
+        """Return -1, for no limit; or 0 while the last results of a broken executor are read."""
+        self._end_if_broken()
+        return -1 if self._pool.breakdown is None else 0
+
     def run_trial(self, trial_index: int, parameterization: TParameterization) -> dict[str, Any]:
         """Start the trial."""
         if self._function is _not_saved:
             _not_saved()
-        self._futures[trial_index] = self._pool.submit(self._function, parameterization)
+        if trial_index not in self._futures:  # after any error, Ax starts a whole batch again
+            future = self._pool.submit(self._function, parameterization)
+            self._end_if_broken()  # the trial stays a candidate, for the next runner
+            self._futures[trial_index] = future
         return {}
 
     def poll_trial(self, trial_index: int, trial_metadata: Mapping[str, Any]) -> TrialStatus:
@@ -81,18 +95,47 @@ class ExecutorRunner(IRunner):
         future, trial = self._futures[trial_index], self._client._experiment.trials[trial_index]
         if not future.done():
             return TrialStatus.RUNNING
-        try:
-            result = future.result()
-        except Exception as error:  # the user's function may raise anything
-            logger.warning(f"Trial {trial_index} failed: {error!r}")
+        if (error := self._pool.error_of(future)) is not None:
+            logger.warning(f"Trial {trial_index} failed: {error!r}. {self._pool.breakdown or ''}")
             trial.update_run_metadata({"error": repr(error)})
             return TrialStatus.FAILED
-        trial.update_run_metadata({_OUTCOME: metrics_in(result, self._client)})
+        trial.update_run_metadata({_OUTCOME: metrics_in(future.result(), self._client)})
         return TrialStatus.COMPLETED
+
+    def _end_if_broken(self) -> None:
+        """Leave `run_trials` if no trial can start, but only once every started one is read."""
+        if self._pool.breakdown is None:
+            return
+        trials = self._client._experiment.trials
+        if all(trials[index].status.is_terminal for index in self._futures):
+            raise UnsupportedError(
+                f"{self._pool.breakdown} The finished trials are kept; go on in a new "
+                "ExecutorRunner."
+            )
 
 
 class ReportedMetric(IMetric):
     """Reads what `ExecutorRunner` left in a trial's metadata."""
+
+    def __init__(
+        self,
+        name: str,
+        lower_is_better: bool | None = None,
+        properties: dict[str, Any] | None = None,
+        signature_override: str | None = None,
+    ) -> None:
+        # Ax saves and clones a metric by these arguments, of which IMetric takes only the name.
+        Metric.__init__(self, name, lower_is_better, properties, signature_override)
+
+    @classmethod
+    def like(cls, metric: Metric) -> Self:
+        """Return one that differs from `metric` only in where its values come from."""
+        # A subclass may compute its signature, by which Ax finds the earlier results.
+        signature = None if metric.signature == metric.name else metric.signature
+        reported = cls(metric.name, metric.lower_is_better, metric.properties, signature)
+        if metric.db_id is not None:  # so that a database updates its row
+            reported.db_id = metric.db_id
+        return reported
 
     @classmethod
     def is_available_while_running(cls) -> bool:

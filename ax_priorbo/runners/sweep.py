@@ -10,7 +10,8 @@ from ax.exceptions.core import AxWarning, UserInputError
 from tqdm.auto import tqdm
 
 from ax_priorbo.engine.checks import whole_number
-from ax_priorbo.runners.execution import Function, Pool, metrics_in
+from ax_priorbo.runners.call import Function
+from ax_priorbo.runners.execution import Pool, metrics_in
 from ax_priorbo.simulations.columns import MIN_ROWS
 from ax_priorbo.simulations.simulation import Simulation
 from ax_priorbo.strategy.errors import ax_errors
@@ -30,7 +31,7 @@ def sweep(
     Args:
         client: Whose search space, with its constraints, is to be covered.
         simulator: Takes the parameters by name, and returns the metrics by name; or a number, if
-            there is one objective. A call that raises leaves a row without metrics.
+            there is one objective. A call that raises or dies leaves a row without metrics.
         rows: How many settings to draw. In a discrete space, repeats are run only once.
         name: The simulation's.
         executor: Where to call it. The default is a pool with a process for each core.
@@ -43,22 +44,22 @@ def sweep(
     settings = [arm.parameters for arm in design.gen(rows).arms]
     futures, table, errors = [], [], []
     try:
-        futures = [pool.submit(simulator, setting) for setting in settings]
+        for setting in settings:  # one by one, so that an interruption finds them all to cancel
+            futures.append(pool.submit(simulator, setting))
         progress = tqdm(futures, "Simulating", leave=False, disable=None, delay=2)
         for setting, future in zip(settings, progress, strict=True):
-            if (error := future.exception()) is not None:
+            if (error := pool.error_of(future)) is not None:
                 errors.append(error)
-            metrics = {} if error else metrics_in(future.result(), client)
+            metrics = metrics_in(future.result(), client) if error is None else {}
             table.append({**setting, **{metric: mean for metric, (mean, _) in metrics.items()}})
     finally:
         for future in futures:
             future.cancel()
-        pool.close()
-    if len(errors) == len(settings):
-        raise UserInputError(
-            f"Every call of the simulator failed, first with {errors[0]!r}."
-        ) from errors[0]
+        pool.close(wait=len(table) == len(settings))  # else nobody will read the results
     if errors:
-        message = f"{len(errors)} of {len(settings)} calls of the simulator failed"
-        warnings.warn(f"{message}, first with {errors[0]!r}.", AxWarning, stacklevel=2)
+        cause = f"first with {errors[0]!r}. {pool.breakdown or ''}".rstrip()
+        if len(errors) == len(settings):
+            raise UserInputError(f"Every call of the simulator failed, {cause}") from errors[0]
+        message = f"{len(errors)} of {len(settings)} calls of the simulator failed, {cause}"
+        warnings.warn(message, AxWarning, stacklevel=2)
     return Simulation(pd.DataFrame(table), name=name)
