@@ -8,6 +8,7 @@ from ax_priorbo import prior_strategy
 from ax_priorbo.engine.methods import METHODS
 from ax_priorbo.engine.options import Options
 from benchmarks.peers import ax_peers, baybe_peer, openbox_peer, ranking
+from benchmarks.peers.listed import NearestRow
 from benchmarks.problems.problem import Problem
 from benchmarks.tuner import AxTuner, EngineTuner, Tuner, new_client
 
@@ -26,6 +27,8 @@ PEERS: dict[str, Callable[[Problem, int], Tuner]] = {
     "baybe": baybe_peer.Baybe,
     "rgpe": openbox_peer.Rgpe,
 }
+PEERS_OF_CONTROLLERS = {name: PEERS[name] for name in (STOCK_AX, "optima-first", "mean-ranking")}
+SAFETY = 0.95
 
 
 def tuner_for(method: str, problem: Problem, seed: int, *, through_ax: bool = False) -> Tuner:
@@ -33,13 +36,18 @@ def tuner_for(method: str, problem: Problem, seed: int, *, through_ax: bool = Fa
 
     Ours drive the engine directly, which is quicker, unless they are to be timed `through_ax`.
     """
-    if method in PEERS:
-        return PEERS[method](problem, seed)
+    if build := (PEERS | PEERS_OF_CONTROLLERS).get(method):
+        peer = build(problem, seed)
+        return peer if problem.candidates is None else NearestRow(peer, problem)
     simulations = [] if method == "plain" else problem.simulations()
     options: dict[str, Any] = {
         "method": AUTO_WITH.get(method, method),
         "initial_trials": len(problem.starts) or None,
     }
+    if problem.limit is not None:
+        options["safety"] = SAFETY
+    if problem.candidates is not None:
+        options["candidates"] = problem.candidates
     if not through_ax:
         return EngineTuner(problem, Options.checked(simulations, **options), seed)
     client = new_client(problem, seed)

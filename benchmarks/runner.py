@@ -96,4 +96,6 @@ def collect(runs: Sequence[Run], folder: Path) -> pd.DataFrame:
         for run in runs
     }
     keys = ["problem", "method", "seed"]
+    if not tables:
+        return pd.DataFrame(columns=keys)
     return pd.concat(tables, names=keys).reset_index(keys).reset_index(drop=True)

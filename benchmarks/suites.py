@@ -10,7 +10,10 @@ import pandas as pd
 
 from ax_priorbo.engine.methods import METHODS
 from benchmarks import league, measures, report, safety, scale, speed, study_report, timing
-from benchmarks.methods import AUTO_WITH, PEERS, STOCK_AX
+from benchmarks.controllers import cases, public
+from benchmarks.controllers.run import Tuning
+from benchmarks.controllers.summary import LIMITED_TRIALS, TRIALS, costs, limits
+from benchmarks.methods import AUTO_WITH, PEERS, PEERS_OF_CONTROLLERS, STOCK_AX
 from benchmarks.problems.hartmann import SCENARIOS
 from benchmarks.problems.kriging import MOHAMMADI, WERTH
 from benchmarks.problems.mismatch import FAMILIES
@@ -25,12 +28,15 @@ class Suite:
 
     Attributes:
         timed: Whether the suite keeps its runs apart, so that none comes from another day.
+        recorded: Whether the peers' figures come from the committed table, unless they are rerun.
+            The summary then gets a row of figures for each run.
     """
 
     runs: Sequence[Run]
     summary: Callable[[pd.DataFrame], str]
     plot: Callable[[pd.DataFrame, Path], None] | None = report.plot
     timed: bool = False
+    recorded: bool = False
 
 
 def _grid(
@@ -51,6 +57,23 @@ def _league(methods: Sequence[str], seeds: int) -> list[Run]:
     ]
 
 
+def _controllers(*, set_aside: bool) -> Suite:
+    runs = [
+        run
+        for name in cases.names("bracket", "ideal", "public", set_aside=set_aside)
+        for run in _grid(
+            [name], ["auto", *PEERS_OF_CONTROLLERS], public.TASKS.get(name, 10), TRIALS, Tuning
+        )
+    ]
+    return Suite(runs=runs, summary=costs, plot=None, recorded=True)
+
+
+def _limits(*, set_aside: bool) -> Suite:
+    names = cases.names("limit", set_aside=set_aside)
+    runs = _grid(names, ["auto", STOCK_AX], 10, LIMITED_TRIALS, Tuning)
+    return Suite(runs=runs, summary=limits, plot=None, recorded=True)
+
+
 # The problems on which peers are compared, with their numbers of shared starts.
 _STARTS = {
     **{f"hartmann-{scenario}": 5 for scenario in SCENARIOS},
@@ -66,6 +89,10 @@ _OF_THE_MODEL = partial(Study, untested=True)
 _RUGGED = ["schwefel", "eggholder"]
 
 SUITES = {
+    "controllers": _controllers(set_aside=False),
+    "set-aside": _controllers(set_aside=True),
+    "limits": _limits(set_aside=False),
+    "limits-set-aside": _limits(set_aside=True),
     "hartmann": Suite(
         runs=[
             *_grid([f"hartmann-{scenario}" for scenario in SCENARIOS], ["auto"], 20, 38),

@@ -1,5 +1,6 @@
 """What the harness asks of a method, and that for any Ax `Client` and for our engine."""
 
+import math
 from collections.abc import Iterable
 from typing import Protocol
 
@@ -7,7 +8,7 @@ from ax import Client
 from ax.api.types import TParameterization
 
 from ax_priorbo.engine.options import Options
-from ax_priorbo.engine.record.objectives import OptimizationConfig, Quantity
+from ax_priorbo.engine.record.objectives import Limit, OptimizationConfig, Quantity
 from ax_priorbo.engine.record.trials import Notes, Reading, Status, Trial
 from ax_priorbo.engine.study import Study
 from ax_priorbo.strategy.search_space import space_of
@@ -20,15 +21,16 @@ class Tuner(Protocol):
     def suggest(self) -> TParameterization:
         """Return the next setting."""
 
-    def observe(self, setting: TParameterization, value: float) -> None:
-        """Take in a result."""
+    def observe(self, setting: TParameterization, value: float, **limited: float) -> None:
+        """Take in the objective, which is NaN if the trial failed, and any limited metric."""
 
 
 def new_client(problem: Problem, seed: int) -> Client:
     """Return a client with the problem's experiment, and no strategy yet."""
     client = Client(random_seed=seed)
     client.configure_experiment(parameters=problem.parameters)
-    client.configure_optimization(objective=problem.objective)
+    limits = ["{} <= {}".format(*problem.limit)] if problem.limit else None
+    client.configure_optimization(objective=problem.objective, outcome_constraints=limits)
     return client
 
 
@@ -39,21 +41,29 @@ class AxTuner:
         self, client: Client, metric: str, first: Iterable[TParameterization] = ()
     ) -> None:
         self._client, self._metric, self._first = client, metric, list(first)
-        self._running: list[int] = []
+        self._running: dict[int, TParameterization] = {}
 
     def suggest(self) -> TParameterization:
         """Return the next setting."""
         if self._first:
             return self._first[0]
         ((index, setting),) = self._client.get_next_trials(max_trials=1).items()
-        self._running.append(index)
+        self._running[index] = setting
         return setting
 
-    def observe(self, setting: TParameterization, value: float) -> None:
-        """Complete the running trial, or attach one."""
+    def observe(self, setting: TParameterization, value: float, **limited: float) -> None:
+        """End the running trial, or attach one."""
         self._first = [other for other in self._first if other != setting]
-        index = self._running.pop() if self._running else self._client.attach_trial(setting)
-        self._client.complete_trial(index, raw_data={self._metric: value})
+        index, suggested = self._running.popitem() if self._running else (None, None)
+        if index is not None and suggested != setting:
+            # Another setting ran in its place. Ax would shun an abandoned one's surroundings.
+            self._client.mark_trial_failed(index)
+        if index is None or suggested != setting:
+            index = self._client.attach_trial(setting)
+        if math.isnan(value):
+            self._client.mark_trial_failed(index)
+        else:
+            self._client.complete_trial(index, raw_data={self._metric: value, **limited})
 
 
 class EngineTuner:
@@ -62,19 +72,29 @@ class EngineTuner:
     def __init__(self, problem: Problem, options: Options, seed: int) -> None:
         self._space = space_of(new_client(problem, seed)._experiment.search_space)
         sign = 1.0 if problem.maximises else -1.0
-        self._config = OptimizationConfig((Quantity.metric(problem.metric, sign),))
+        limits = [problem.limit] if problem.limit else []
+        self._config = OptimizationConfig(
+            (Quantity.metric(problem.metric, sign),),
+            tuple(Limit(Quantity.metric(m, -1.0), most, f"{m} <= {most}") for m, most in limits),
+        )
         self._metric, self._options, self._seed = problem.metric, options, seed
         self._trials: list[Trial] = []
         self._notes: Notes = {}
+        self._study: Study | None = None
 
     def suggest(self) -> TParameterization:
         """Return the next setting."""
-        study = Study(self._options, self._space, self._config, self._trials)
-        suggestion = study.suggest(self._seed)
+        self._study = Study(
+            self._options, self._space, self._config, self._trials, earlier=self._study
+        )
+        suggestion = self._study.suggest(self._seed)
         self._notes = suggestion.notes
         return suggestion.settings[0]
 
-    def observe(self, setting: TParameterization, value: float) -> None:
-        """Add a completed trial."""
-        readings, notes, self._notes = (Reading(self._metric, value),), self._notes, {}
-        self._trials.append(Trial(len(self._trials), setting, Status.COMPLETED, readings, notes))
+    def observe(self, setting: TParameterization, value: float, **limited: float) -> None:
+        """Add a completed trial, or a failed one."""
+        status = Status.FAILED if math.isnan(value) else Status.COMPLETED
+        values = limited if math.isnan(value) else {self._metric: value, **limited}
+        readings = tuple(Reading(metric, mean) for metric, mean in values.items())
+        self._trials.append(Trial(len(self._trials), setting, status, readings, self._notes))
+        self._notes = {}

@@ -43,7 +43,7 @@ class Baybe:
         """Return the campaign's recommendation."""
         return self._campaign.recommend(1)[self._problem.names].to_dict("records")[0]
 
-    def observe(self, setting: TParameterization, value: float) -> None:
+    def observe(self, setting: TParameterization, value: float, **limited: float) -> None:
         """Add a measurement of the real task."""
         row = {**setting, self._problem.metric: value, "task": _REAL}
         self._campaign.add_measurements(pd.DataFrame([row]))

@@ -46,7 +46,7 @@ class Rgpe:
             raise RuntimeError("OpenBox has stopped. Its error is printed above.")
         return json.loads(answer)
 
-    def observe(self, setting: TParameterization, value: float) -> None:
+    def observe(self, setting: TParameterization, value: float, **limited: float) -> None:
         """Pass on a result."""
         self._send([setting, self._sign * value])
 

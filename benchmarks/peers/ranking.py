@@ -29,7 +29,7 @@ class RankingWalk:
         """Return the best-ranked setting not yet tried."""
         return self._left[0]
 
-    def observe(self, setting: TParameterization, value: float) -> None:
+    def observe(self, setting: TParameterization, value: float, **limited: float) -> None:
         """Cross the setting off."""
         self._left = [other for other in self._left if other != setting]
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from ax import ChoiceParameterConfig, RangeParameterConfig
 from ax.api.types import TParameterization
 
@@ -24,6 +25,8 @@ class Problem:
         best: The optimum, which has accuracy 1. It lies below `worst` when minimising.
         worst: The value that has accuracy 0.
         location: The optimal setting, where distance from it is of interest.
+        limit: A second metric, and the most that it may be.
+        candidates: The only permitted settings, if there is such a list.
     """
 
     parameters: Sequence[RangeParameterConfig | ChoiceParameterConfig]
@@ -37,6 +40,8 @@ class Problem:
     measure: Callable[[TParameterization, np.random.Generator], float] | None = None
     exact: bool = False
     costly: bool = False
+    limit: tuple[str, float] | None = None
+    candidates: pd.DataFrame | None = None
 
     @property
     def names(self) -> list[str]:
