@@ -24,7 +24,9 @@ benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)
 
 peers: .venv/installed-dev
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt baybe==0.15.0
+	$(INSTALL) ".[controllers]"
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt baybe==0.15.0 \
+		huggingface-hub==2.8.0 syne-tune==0.16.0 xgboost==3.2.0 xopt==3.2.2
 	$(PYTHON) -m venv .venv/openbox
 	.venv/openbox/bin/python -m pip install --quiet openbox==0.9.0
 

@@ -7,7 +7,7 @@ from typing import Any
 from ax_priorbo import prior_strategy
 from ax_priorbo.engine.methods import METHODS
 from ax_priorbo.engine.options import Options
-from benchmarks.peers import ax_peers, baybe_peer, openbox_peer, ranking
+from benchmarks.peers import ax_peers, baybe_peer, openbox_peer, ranking, syne_tune_peers, xopt_peer
 from benchmarks.peers.listed import NearestRow
 from benchmarks.problems.problem import Problem
 from benchmarks.tuner import AxTuner, EngineTuner, Tuner, new_client
@@ -27,7 +27,12 @@ PEERS: dict[str, Callable[[Problem, int], Tuner]] = {
     "baybe": baybe_peer.Baybe,
     "rgpe": openbox_peer.Rgpe,
 }
-PEERS_OF_CONTROLLERS = {name: PEERS[name] for name in (STOCK_AX, "optima-first", "mean-ranking")}
+PEERS_OF_CONTROLLERS: dict[str, Callable[[Problem, int], Tuner]] = {
+    **{name: PEERS[name] for name in (STOCK_AX, "optima-first", "mean-ranking")},
+    "xopt": xopt_peer.PriorMean,
+    "quantile": syne_tune_peers.quantile,
+    "zero-shot": syne_tune_peers.zero_shot,
+}
 SAFETY = 0.95
 
 

@@ -58,13 +58,11 @@ def _league(methods: Sequence[str], seeds: int) -> list[Run]:
 
 
 def _controllers(*, set_aside: bool) -> Suite:
-    runs = [
-        run
-        for name in cases.names("bracket", "ideal", "public", set_aside=set_aside)
-        for run in _grid(
-            [name], ["auto", *PEERS_OF_CONTROLLERS], public.TASKS.get(name, 10), TRIALS, Tuning
-        )
-    ]
+    runs = []
+    for name in cases.names("bracket", "ideal", "public", set_aside=set_aside):
+        for method in ("auto", *PEERS_OF_CONTROLLERS):
+            seeds, trials = _SHORTENED.get(method, (10, TRIALS))
+            runs += _grid([name], [method], public.TASKS.get(name, seeds), trials, Tuning)
     return Suite(runs=runs, summary=costs, plot=None, recorded=True)
 
 
@@ -74,6 +72,13 @@ def _limits(*, set_aside: bool) -> Suite:
     return Suite(runs=runs, summary=limits, plot=None, recorded=True)
 
 
+# Seeds of a plant, and trials, for the peers that are too slow for more. The rank needs 10 trials.
+_SHORTENED = {
+    "xopt": (2, 10),
+    "optima-first": (3, 10),
+    "quantile": (3, 20),
+    "mean-ranking": (3, 20),
+}
 # The problems on which peers are compared, with their numbers of shared starts.
 _STARTS = {
     **{f"hartmann-{scenario}": 5 for scenario in SCENARIOS},

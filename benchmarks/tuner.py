@@ -46,7 +46,7 @@ class AxTuner:
     def suggest(self) -> TParameterization:
         """Return the next setting."""
         if self._first:
-            return self._first[0]
+            return self._first.pop(0)
         ((index, setting),) = self._client.get_next_trials(max_trials=1).items()
         self._running[index] = setting
         return setting

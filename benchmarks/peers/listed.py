@@ -1,4 +1,6 @@
-"""For a peer that cannot take a list of the permitted settings."""
+"""For peers that cannot take log scales, or a list of the permitted settings."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -19,6 +21,16 @@ def on_unit_cube(problem: Problem, settings: pd.DataFrame) -> Array:
         values = np.log(values) if parameter.scaling == "log" else values
         columns.append((values[2:] - values[0]) / (values[1] - values[0]))
     return np.column_stack(columns)
+
+
+def from_unit_cube(problem: Problem, point: Sequence[float]) -> TParameterization:
+    """Return the setting at these coordinates, without rounding any integer."""
+    setting = {}
+    for parameter, share in zip(problem.parameters, point, strict=True):
+        assert isinstance(parameter, RangeParameterConfig)
+        (low, high), log = parameter.bounds, parameter.scaling == "log"
+        setting[parameter.name] = low * (high / low) ** share if log else low + (high - low) * share
+    return setting
 
 
 class NearestRow:

@@ -1,5 +1,6 @@
 """Walk down the tables' mean ranking, whatever the results."""
 
+import numpy as np
 import pandas as pd
 import torch
 from ax.api.types import TParameterization
@@ -14,11 +15,16 @@ from benchmarks.tuner import new_client
 
 
 class RankingWalk:
-    """Ranks the rows of all tables by each one. Our emulators fill in the rows a table lacks."""
+    """Ranks the rows of all tables by each one. Our emulators fill in the rows a table lacks.
+
+    If the problem has candidates, it ranks those instead.
+    """
 
     def __init__(self, problem: Problem) -> None:
         tables = [t.groupby(problem.names)[problem.metric].mean() for t in best_first(problem)]
         values = pd.concat(tables, axis="columns", ignore_index=True)
+        if problem.candidates is not None:
+            values = values.reindex(pd.MultiIndex.from_frame(problem.candidates))
         settings = values.index.to_frame(index=False)
         if values.isna().any(axis=None):
             values = values.reset_index(drop=True).fillna(_emulated(problem, settings))
@@ -27,7 +33,7 @@ class RankingWalk:
 
     def suggest(self) -> TParameterization:
         """Return the best-ranked setting not yet tried."""
-        return self._left[0]
+        return self._left.pop(0)
 
     def observe(self, setting: TParameterization, value: float, **limited: float) -> None:
         """Cross the setting off."""
@@ -40,6 +46,7 @@ def _emulated(problem: Problem, settings: pd.DataFrame) -> pd.DataFrame:
     emulators = emulate(
         named, Query(inputs, ((problem.metric, 1.0),), sign=1 if problem.maximises else -1)
     )
+    settings = settings.assign(**{i.name: np.log10(settings[i.name]) for i in inputs if i.log})
     values = EmulatorStack(emulators)(torch.tensor(settings.to_numpy(float)))
     columns = [e.in_table_units(column) for e, column in zip(emulators, values.T, strict=True)]
     return pd.DataFrame(torch.stack(columns, dim=-1).numpy())
