@@ -74,10 +74,10 @@ def _limits(*, set_aside: bool) -> Suite:
 
 # Seeds of a plant, and trials, for the peers that are too slow for more. The rank needs 10 trials.
 _SHORTENED = {
-    "xopt": (1, 10),
-    "optima-first": (2, 10),
-    "quantile": (2, 20),
-    "mean-ranking": (2, 20),
+    "xopt": (3, 10),
+    "optima-first": (3, 10),
+    "quantile": (3, 20),
+    "mean-ranking": (3, 20),
 }
 # The problems on which peers are compared, with their numbers of shared starts.
 _STARTS = {
