@@ -5,16 +5,17 @@ from concurrent.futures import Executor
 
 import pandas as pd
 from ax import Client
-from ax.adapter.registry import Generators
 from ax.exceptions.core import AxWarning, UserInputError
 from tqdm.auto import tqdm
 
+from ax_priorbo.engine.candidates.initial_design import space_filling
 from ax_priorbo.engine.checks import whole_number
 from ax_priorbo.runners.call import Function
 from ax_priorbo.runners.execution import Pool, metrics_in
 from ax_priorbo.simulations.columns import MIN_ROWS
 from ax_priorbo.simulations.simulation import Simulation
 from ax_priorbo.strategy.errors import ax_errors
+from ax_priorbo.strategy.search_space import space_of
 
 
 def sweep(
@@ -39,9 +40,8 @@ def sweep(
     """
     with ax_errors():
         rows, seed = whole_number("rows", rows, least=MIN_ROWS), whole_number("seed", seed, least=0)
+        settings = space_filling(space_of(client._experiment.search_space), rows, seed)
     pool = Pool(executor)
-    design = Generators.SOBOL(client._experiment, seed=seed, deduplicate=False)
-    settings = [arm.parameters for arm in design.gen(rows).arms]
     futures, table, errors = [], [], []
     try:
         for setting in settings:  # one by one, so that an interruption finds them all to cancel

@@ -4,7 +4,9 @@ import json
 import os
 import zlib
 from contextlib import nullcontext
+from copy import copy
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from ax import Client
@@ -30,13 +32,7 @@ def save(client: Client, path: str | os.PathLike[str]) -> None:
             f"save takes Ax's Client, not {type(client).__name__}. For an AxClient, call its own "
             "save_to_json_file, which keeps the tables and the emulators too."
         )
-    strategy = client._maybe_generation_strategy
-    node = strategy and strategy.current_node
-    with node.without_model() if isinstance(node, PriorNode) else nullcontext():
-        snapshot = client._to_json_snapshot()
-    if snapshot["generation_strategy"] is not None:
-        snapshot["generation_strategy"]["experiment"] = None  # a second copy, which Ax never reads
-    snapshot["experiment"]["data_by_trial"] = {}  # Ax rounds these to ten decimal places
+    snapshot = _snapshot(client)
     study = {
         "format": FORMAT,
         "version": FORMAT_VERSION,
@@ -78,6 +74,18 @@ def load(path: str | os.PathLike[str]) -> Client:
     ) as error:
         raise UserInputError(_damaged(path, error)) from error
     return client
+
+
+def _snapshot(client: Client) -> dict[str, Any]:
+    """Return Ax's snapshot without the results, which it is slow to encode and would round."""
+    bare, strategy = copy(client), copy(client._maybe_generation_strategy)
+    bare._maybe_experiment, bare._maybe_generation_strategy = copy(client._experiment), strategy
+    bare._experiment.data = Data()
+    if strategy is None:
+        return bare._to_json_snapshot()
+    strategy._experiment, node = None, strategy.current_node  # a second copy, which Ax never reads
+    with node.without_model() if isinstance(node, PriorNode) else nullcontext():
+        return bare._to_json_snapshot()
 
 
 def _damaged(path: object, error: Exception) -> str:
