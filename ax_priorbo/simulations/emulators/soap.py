@@ -18,10 +18,10 @@ class Soap:
     def __init__(self, matrices: Tensor) -> None:
         self._matrices, self._steps = matrices, 0
         count, *sizes = matrices.shape
-        self._bases = [torch.eye(size).repeat(count, 1, 1) for size in sizes]
+        self._bases = [torch.eye(size, dtype=matrices.dtype).repeat(count, 1, 1) for size in sizes]
         self._moments = [torch.zeros_like(basis) for basis in self._bases]
         # These are held rotated and transposed: rows multiply faster than columns.
-        self._momentum, self._squares = torch.zeros(2, count, *sizes[::-1])
+        self._momentum, self._squares = matrices.new_zeros(2, count, *sizes[::-1])
 
     def step(self, gradient: Tensor, rate: float) -> None:
         """Move against the gradient."""
