@@ -23,7 +23,7 @@ _STRATEGY: _Kinds = {
 _STUDY: _Kinds = {
     **dict.fromkeys(("name", "objective"), str),
     **dict.fromkeys(("outcome_constraints", "parameter_constraints", "simulations"), list),
-    "results": (str, dict),
+    **dict.fromkeys(("results", "candidates"), (str, dict)),
     "parameters": dict,
     **_STRATEGY,
 }
@@ -79,6 +79,10 @@ def read_study(path: Path) -> StudyFile:
         raise ValueError(
             f"{path}: check the parameters, objective and constraints. {error}"
         ) from error
+    for name, entry in study["parameters"].items():
+        if "step" in entry:  # float error can give Ax's grid one more level, beyond its bounds
+            grid: Any = client._experiment.search_space[name]
+            grid.set_values([v for v in grid.values if v < entry["bounds"][1] + entry["step"] / 2])
     simulations = []
     for place, entry in enumerate(study.get("simulations", ()), start=1):
         options = _file(entry, {**_FILE, "name": str, "split": str}, path, f"simulation {place}")
@@ -86,6 +90,9 @@ def read_study(path: Path) -> StudyFile:
         simulation = Simulation.from_file(**options)
         simulations += [simulation] if column is None else simulation.split(column)
     options = {"seed": 0} | {key: study[key] for key in _STRATEGY if key in study}
+    if "candidates" in study:
+        listed = _file(study["candidates"], _FILE, path, "candidates")
+        options["candidates"] = Simulation.from_file(**listed).table
     client.set_generation_strategy(prior_strategy(simulations, **options))
     return StudyFile(client, simulations, _file(study["results"], _FILE, path, "results"))
 

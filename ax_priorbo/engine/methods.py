@@ -18,7 +18,7 @@ _SCORED: dict[str, Any] = {"uses_simulations": True, "is_scored": True, "takes_g
 
 MODELS: dict[str, ModelKind] = {
     "local-gain": models.LOCAL_GAIN,
-    "plain": ModelKind(models.local_gain, takes_fitting=True),
+    "plain": ModelKind(models.local_gain, takes_fitting=True, is_adaptive=True),
     "pik": ModelKind(models.prior_informed, takes_mismatch=True, **_SCORED),
     "wmk": ModelKind(models.weighted_mixture, takes_mismatch=True, **_SCORED),
     "sek": ModelKind(models.standard, takes_guidance=True),

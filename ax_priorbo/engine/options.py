@@ -11,6 +11,7 @@ from ax_priorbo.engine.candidates.acquisition_factory import AcquisitionKind
 from ax_priorbo.engine.candidates.trust import NO_SIMULATION
 from ax_priorbo.engine.errors import InvalidInputError, UnsupportedStudyError
 from ax_priorbo.engine.methods import ACQUISITIONS, FITTINGS, METHODS, MODELS, Method, look_up
+from ax_priorbo.engine.record.catalogue import Candidates
 from ax_priorbo.engine.record.objectives import OptimizationConfig
 from ax_priorbo.engine.replication import Replication, RuleName
 from ax_priorbo.engine.surrogates.fitting import FitOptions
@@ -34,6 +35,7 @@ class Options:
     confidence: float | None = None
     tolerance: float | None = None
     safety: float | None = None
+    candidates: Candidates | None = None
 
     @classmethod
     def checked(
@@ -43,6 +45,7 @@ class Options:
         method: str | Method = "auto",
         initial_trials: int | None = None,
         replication: RuleName | Replication | None = None,
+        candidates: pd.DataFrame | None = None,
         **revisable: Any,
     ) -> Self:
         """Build the options from user input, filling in the defaults; see also `revised`."""
@@ -62,6 +65,7 @@ class Options:
             replication=rule
             if rule is None or isinstance(rule, Replication)
             else Replication(rule),
+            candidates=None if candidates is None else Candidates(candidates),
         ).revised(**revisable)
 
     def revised(
@@ -105,7 +109,7 @@ class Options:
                 "`safety` is the probability of meeting the outcome constraints, but there are "
                 "none. Pass outcome_constraints to client.configure_optimization."
             )
-        if config.is_multiple and not self._is_adaptive:
+        if config.is_multiple and not self._is_own_method:
             raise UnsupportedStudyError("This method serves one objective. Use 'auto' or 'plain'.")
         if config.is_multiple and (self.replication or self.tolerance is not None):
             raise UnsupportedStudyError(
@@ -132,7 +136,7 @@ class Options:
     @property
     def acquisition(self) -> AcquisitionKind:
         """The method's acquisition function. `auto` and `plain` allow for noise if replicating."""
-        noisy = self.replication is not None and self._is_adaptive
+        noisy = self.replication is not None and self._is_own_method
         return ACQUISITIONS["aei" if noisy else self.method.acquisition]
 
     @property
@@ -154,7 +158,7 @@ class Options:
         return self.confidence is not None or (self.replicates_by_model and self.budget is not None)
 
     @property
-    def _is_adaptive(self) -> bool:
+    def _is_own_method(self) -> bool:
         """Whether the method is ours to adapt to the study, and not a paper's."""
         return self.method in (METHODS["auto"], METHODS["plain"])
 

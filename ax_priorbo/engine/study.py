@@ -55,6 +55,7 @@ class Study:
         fallback_warning: type[Warning] = RuntimeWarning,
     ) -> None:
         self.options, self._warning, self._fallback = options, warning, Fallback(fallback_warning)
+        space = space if options.candidates is None else options.candidates.restrict(space)
         self.record = TrialRecord.of(space, config, trials, safe=options.safety is not None)
         options.check_serves(self.record.config)
         self._surrogates: Surrogates | None = None

@@ -26,7 +26,7 @@ _ENCODED_COLUMNS: WeakKeyDictionary[Simulation, list[Json]] = WeakKeyDictionary(
 def simulation_to_json(simulation: Simulation) -> Json:
     """Encode the table and every emulator trained on it."""
     if simulation not in _ENCODED_COLUMNS:
-        _ENCODED_COLUMNS[simulation] = [_column_to_json(c) for _, c in simulation._table.items()]
+        _ENCODED_COLUMNS[simulation] = table_to_json(simulation._table)
     return {
         "name": simulation.name,
         "columns": [dict(column) for column in _ENCODED_COLUMNS[simulation]],
@@ -36,10 +36,19 @@ def simulation_to_json(simulation: Simulation) -> Json:
 
 def simulation_from_json(data: Json) -> Simulation:
     """Undo `simulation_to_json`."""
-    table = pd.DataFrame({column["name"]: _column_from_json(column) for column in data["columns"]})
-    simulation = Simulation(table, name=data["name"])
+    simulation = Simulation(table_from_json(data["columns"]), name=data["name"])
     adopt_emulators(simulation, data["emulators"])
     return simulation
+
+
+def table_to_json(table: pd.DataFrame) -> list[Json]:
+    """Encode a clean table."""
+    return [_column_to_json(column) for _, column in table.items()]
+
+
+def table_from_json(columns: list[Json]) -> pd.DataFrame:
+    """Undo `table_to_json`."""
+    return pd.DataFrame({column["name"]: _column_from_json(column) for column in columns})
 
 
 def emulators_to_json(simulation: Simulation) -> Json:

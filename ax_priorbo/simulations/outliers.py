@@ -4,16 +4,19 @@ import numpy as np
 
 from ax_priorbo.simulations.query import Array
 
+_GAP_OVER_RANGE, _GAP_OVER_SIZE, _GAP_OVER_TWO = 100.0, 10.0, 1000.0
+_CLOSE_TOGETHER = 10.0  # gaps
+
 
 def tame_range(values: Array, *, factor: float, most: int) -> tuple[float, float]:
-    """Return the lowest and the highest of the finite `values` that are not wild.
+    """Return the lowest and the highest of the finite `values` that are no outliers.
 
-    Up to `most` values at each end are wild if a gap of more than `factor` times the range of the
-    rest sets them apart. A long tail has no such gap, and stays.
+    Up to `most` values at each end are outliers if a gap of more than `factor` times the range of
+    the rest sets them apart. A long tail has no such gap, and stays.
     """
     ordered = np.sort(values)
     last = len(ordered) - 1
-    # Wild values at one end would hide those at the other, so try each count at the lower end.
+    # Outliers at one end would hide those at the other, so try each count at the lower end.
     for low in range(min(most, last - 2), 0, -1):
         gap = ordered[low] - ordered[low - 1]
         if gap > factor * (ordered[max(last - most, low + 1)] - ordered[low]):
@@ -29,3 +32,20 @@ def _last_tame(ordered: Array, low: int, most: int, factor: float) -> int:
     spans = ordered[places] - ordered[low]
     cuts = places[(spans > 0) & (ordered[places + 1] - ordered[places] > factor * spans)]
     return int(cuts[0]) if len(cuts) else last
+
+
+def worst_ordinary(losses: Array) -> float:
+    """Return the highest of the finite `losses` that is no penalty, however many are.
+
+    Penalties, such as a million for an unstable run, lie close together beyond a wide gap.
+    """
+    ordered = np.unique(losses)
+    top = len(ordered) - 1
+    spans, gaps = ordered[:-1] - ordered[0], np.diff(ordered)
+    sizes = np.maximum(np.abs(ordered[:-1]), abs(ordered[0]))
+    wide = (spans > 0) & (gaps > _GAP_OVER_RANGE * spans) & (gaps > _GAP_OVER_SIZE * sizes)
+    wide[:2] &= gaps[:2] > _GAP_OVER_TWO * sizes[:2]
+    for place in np.flatnonzero(wide)[::-1]:
+        if ordered[top] - ordered[place] <= _CLOSE_TOGETHER * gaps[place]:
+            top = place
+    return float(ordered[top])

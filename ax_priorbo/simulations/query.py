@@ -48,12 +48,14 @@ class Query:
         terms: Its value is the sum of these columns, each times its weight.
         held: The parameters that the study fixes, with their values.
         sign: 1 if only high values need to be told apart, -1 if only low ones, and 0 if all.
+        bound: For a limit, the value on whose good side they all need to be told apart.
     """
 
     inputs: tuple[Input, ...]
     terms: tuple[tuple[str, float], ...]
     held: tuple[tuple[str, object], ...] = ()
     sign: float = 0.0
+    bound: float | None = None
 
     @property
     def label(self) -> str:

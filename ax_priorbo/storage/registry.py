@@ -17,24 +17,33 @@ from ax.storage.runner_registry import CORE_RUNNER_REGISTRY
 from ax_priorbo import acquisition
 from ax_priorbo.engine.methods import Method
 from ax_priorbo.engine.options import Options
+from ax_priorbo.engine.record.catalogue import Candidates
 from ax_priorbo.engine.replication import Replication
 from ax_priorbo.runners.runner import ExecutorRunner, ReportedMetric
-from ax_priorbo.simulations.encoding import Json, simulation_from_json, simulation_to_json
+from ax_priorbo.simulations.encoding import (
+    Json,
+    simulation_from_json,
+    simulation_to_json,
+    table_from_json,
+    table_to_json,
+)
 from ax_priorbo.strategy.adapter import PriorGenerators
 from ax_priorbo.strategy.errors import ax_errors
 from ax_priorbo.strategy.node import PriorNode
 
 FORMAT_VERSION = 1
+# A release that does not know `candidates` must refuse such a strategy, not suggest other rows.
+_WITH_CANDIDATES = 2
 _PLAN = ("budget", "confidence", "tolerance", "safety")
 _SQL_TYPE = 77_410  # part of the format; any number that Ax does not use would have done
 
 
-def check_version(version: object, what: str) -> None:
+def check_version(version: object, what: str, newest: int = FORMAT_VERSION) -> None:
     """Refuse a format version that this release cannot read."""
-    if version != FORMAT_VERSION:
+    if version not in range(1, newest + 1):
         raise UserInputError(
             f"{what} has format version {version}, but this ax_priorbo reads up to "
-            f"{FORMAT_VERSION}. Upgrade ax_priorbo."
+            f"{newest}. Upgrade ax_priorbo."
         )
 
 
@@ -43,7 +52,8 @@ def _node_to_json(node: PriorNode) -> Json:
     replication = options.replication and asdict(options.replication)
     return {
         "__type": PriorNode.__name__,
-        "version": FORMAT_VERSION,
+        "version": FORMAT_VERSION if options.candidates is None else _WITH_CANDIDATES,
+        "candidates": options.candidates and table_to_json(options.candidates.table),
         "simulations": [[name, simulation_to_json(s)] for name, s in options.simulations.items()],
         "method": asdict(options.method),
         "initial_trials": options.initial_trials,
@@ -54,14 +64,15 @@ def _node_to_json(node: PriorNode) -> Json:
 
 @ax_errors()
 def _node_from_json(data: dict[str, Any]) -> PriorNode:
-    check_version(data["version"], "The saved strategy")
-    plan = data["plan"]
+    check_version(data["version"], "The saved strategy", _WITH_CANDIDATES)
+    plan, listed = data["plan"], data.get("candidates")
     replication = plan["replication"] and Replication(**plan["replication"])
     options = Options(
         simulations={name: simulation_from_json(s) for name, s in data["simulations"]},
         method=Method(**data["method"]),
         initial_trials=data["initial_trials"],
         replication=replication,
+        candidates=Candidates(table_from_json(listed)) if listed else None,
         **{name: plan[name] for name in _PLAN},
     )
     return PriorNode(options, data["seed"])

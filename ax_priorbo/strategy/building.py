@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable
 
+import pandas as pd
 from ax.exceptions.core import AxWarning
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
@@ -38,6 +39,7 @@ def prior_strategy(
     tolerance: float | None = None,
     safety: float | None = None,
     seed: int | None = None,
+    candidates: pd.DataFrame | None = None,
 ) -> GenerationStrategy:
     """Return a strategy for `Client.set_generation_strategy` that learns from simulations.
 
@@ -57,6 +59,8 @@ def prior_strategy(
         safety: The least probability of meeting every outcome constraint that a suggestion must
             have. docs/safety.md says what that promises.
         seed: Makes the suggestions repeatable. The default is the client's `random_seed`.
+        candidates: The only settings that may be suggested, up to 100,000, with a column for each
+            parameter.
     """
     with ax_errors():
         options = Options.checked(
@@ -68,6 +72,7 @@ def prior_strategy(
             confidence=confidence,
             tolerance=tolerance,
             safety=safety,
+            candidates=candidates,
         )
         seed = None if seed is None else whole_number("seed", seed, least=0)
     if options.simulations and not options.method.uses_simulations:

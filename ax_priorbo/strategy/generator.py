@@ -44,13 +44,15 @@ class InAxUnits(GaussianModel):
         """Return the joint moments at `... x q x d` points."""
         scale, cube, X = self.fitted.data.scale, self.fitted.data.cube, X.double()
         noise = observation_noise
-        if isinstance(noise, Tensor):
-            noise = noise / scale.factor**2
 
         def covariance(a: Tensor, b: Tensor) -> Tensor:
             both = a if a.shape == b.shape and torch.equal(a, b) else torch.cat([a, b], dim=-2)
-            joint = self.committee.moments(_on_cube(both, cube), noise)[1]
-            return scale.factor**2 * joint[..., : a.shape[-2], -b.shape[-2] :]
+            mean, joint = self.committee.moments(_on_cube(both, cube), noise is True)
+            stretch = scale.stretch(mean, joint.diagonal(dim1=-2, dim2=-1)).unsqueeze(-1)
+            joint = stretch * joint * stretch.mT
+            if isinstance(noise, Tensor):
+                joint = joint + noise[..., 0].expand_as(mean).diag_embed()
+            return joint[..., : a.shape[-2], -b.shape[-2] :]
 
         # Ax's sensitivity analysis passes thousands of points at once and reads only the
         # diagonal, so the covariance is left to be computed on demand.

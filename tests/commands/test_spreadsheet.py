@@ -175,3 +175,9 @@ def test_a_grid_is_printed_and_read_as_a_person_writes_it(folder, command):
     assert "Use x = 0." in command("suggest", study)[2]
     assert command("report", study)[0] == 0
     assert "<td>0</td>" in (folder / "study.html").read_text("utf-8")
+
+
+def test_a_study_file_may_list_its_candidates(folder, command):
+    (folder / "stock.csv").write_text("x;y\n0,123456789;3\n1;4\n")
+    out = command("suggest", STUDY + 'candidates = "stock.csv"\n' + PARAMETERS, "--count", 3)[1]
+    assert sorted(out.split()[1:]) == ["0.123456789,3.0", "1.0,4.0"]

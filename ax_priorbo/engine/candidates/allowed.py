@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ax_priorbo.engine.candidates.constraints import Constraint
-from ax_priorbo.engine.candidates.domain import Domain, FineGrid
+from ax_priorbo.engine.candidates.domain import SAME_POINT, Domain, FineGrid, ListedDomain
 from ax_priorbo.engine.record.parameters import Range, Setting
 from ax_priorbo.engine.record.space import LinearConstraint
 from ax_priorbo.engine.surrogates.transforms import Cube
@@ -29,6 +29,16 @@ def domain_of(cube: Cube, pinned: Setting) -> Domain:
             levels[i] = unit
         elif isinstance(parameter, Range) and parameter.step > _NEGLIGIBLE_STEP:
             fine[i] = FineGrid(parameter.step / width, partial(_rounded, parameter, origin, width))
+    if (catalogue := cube.space.catalogue) is not None:
+        rows, box = (
+            cube.to_unit(torch.from_numpy(catalogue.coordinates)),
+            torch.stack(bounds, dim=1),
+        )
+        held = [i for i, name in enumerate(cube.space.tunable) if name in pinned]
+        wanted = rows.clone()
+        wanted[:, held] = box[0, held]
+        rows = rows[((cube.settle(wanted) - rows).abs() <= SAME_POINT).all(dim=-1)]
+        return ListedDomain(box, categorical=cube.categorical, settle=cube.settle, rows=rows)
     inequalities, equalities = _by_kind(cube.space.constraints)
     return Domain(
         torch.stack(bounds, dim=1),

@@ -13,7 +13,9 @@ from botorch.utils.sampling import draw_sobol_samples, get_polytope_samples
 from torch import Tensor
 
 from ax_priorbo.engine.candidates.constraints import Constraint, nearest_feasible, projected
+from ax_priorbo.engine.errors import InvalidInputError
 
+SAME_POINT = 1e-9
 _SLACK, _SLACK_OF_EQUALITY = 1e-10, 2e-9  # in the parameters' own units
 _MOST_REPAIRS = 32  # each takes a few milliseconds
 
@@ -88,10 +90,13 @@ class Domain:
                 X[row] = x
         return self.snap(X)
 
-    @property
-    def is_empty(self) -> bool:
-        """Whether no point meets the constraints."""
-        return not len(self.sample(_MOST_REPAIRS, seed=0))
+    def check_not_empty(self) -> None:
+        """Refuse constraints that no point meets."""
+        if not len(self.sample(_MOST_REPAIRS, seed=0)):
+            raise InvalidInputError(
+                "No setting meets all parameter constraints, given the bounds, the grids, and any "
+                "candidates and fixed values. Loosen one of these."
+            )
 
     def admits(self, X: Tensor) -> Tensor:
         """Return which of `n x d` points meet the constraints."""
@@ -177,3 +182,32 @@ class Domain:
                 n_thinning=4,
             )
         return self.bounds[:0]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ListedDomain(Domain):
+    """Only these `n x d` points."""
+
+    rows: Tensor
+
+    @property
+    def size(self) -> float:
+        """How many points there are."""
+        return len(self.rows)
+
+    def grid(self) -> Tensor:
+        """Return them all."""
+        return self.rows
+
+    def snap(self, X: Tensor) -> Tensor:
+        """Return the row nearest to each of `n x d` points."""
+        if not len(self.rows) or not len(X):
+            return X[:0]
+        return self.rows[
+            torch.cat([torch.cdist(x, self.rows).argmin(dim=-1) for x in X.split(128)])
+        ]
+
+    def sample(self, n: int, seed: int) -> Tensor:
+        """Return up to `n` rows in random order."""
+        order = torch.randperm(len(self.rows), generator=torch.Generator().manual_seed(seed))
+        return self.rows[order[:n]]

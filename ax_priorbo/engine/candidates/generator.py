@@ -10,16 +10,15 @@ from torch import Tensor
 
 from ax_priorbo.engine.candidates.acquisition_factory import AcquisitionFactory, AcquisitionKind
 from ax_priorbo.engine.candidates.allowed import domain_of
-from ax_priorbo.engine.candidates.domain import Domain
-from ax_priorbo.engine.candidates.initial_design import initial_point
-from ax_priorbo.engine.candidates.optimize import SAME_POINT
+from ax_priorbo.engine.candidates.best_rows import untried_best_row
+from ax_priorbo.engine.candidates.domain import SAME_POINT, Domain
+from ax_priorbo.engine.candidates.initial_design import away_from_crashes, initial_point
 from ax_priorbo.engine.candidates.safe_region import expected_margin, safe_part, safety_margin
 from ax_priorbo.engine.candidates.safe_start import retreat, safest_point
 from ax_priorbo.engine.candidates.search import Search
 from ax_priorbo.engine.candidates.trust import trust_columns
 from ax_priorbo.engine.errors import (
     EngineError,
-    InvalidInputError,
     ResultsNeededError,
     SpaceExhaustedError,
 )
@@ -28,6 +27,8 @@ from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.surrogates.surrogates import Surrogates
 from ax_priorbo.models.fitting.flat import FlatView
 from ax_priorbo.replication.tally import Mask
+
+_MOST_ESCAPES = 6  # trials, after which the tables' idea of a crash is no longer believed
 
 _Found = tuple[Tensor, dict[str, Any]]
 """A `1 x d` point of the cube, or `0 x d` if there is none; and its notes."""
@@ -146,9 +147,18 @@ class Generator:
             )
             if len(step):
                 return step, {"phase": "initial"}
+        # A safe start is poor on purpose, which makes it no crash.
+        may_jump = surrogates.is_adaptive and not self.safety and len(taken) < _MOST_ESCAPES
+        if may_jump and surrogates.has_only_crashes():
+            tables = surrogates.tables[self._config.objective]
+            return away_from_crashes(tables, domain, taken, seed), {"phase": "initial"}
         initial = partial(self._initial, domain, taken, seed)
         if request.initial or not surrogates.can_predict:
             return initial()
+        if surrogates.is_adaptive and len(self._config.quantities) == 1:
+            row = untried_best_row(surrogates.data(self._config.objective), domain, taken)
+            if len(row):
+                return row, {"phase": "initial"}
         search = partial(self._search, domain, pending, taken, request)
         return surrogates.fallback(
             search, initial, instead="this trial comes from the initial design"
@@ -202,10 +212,10 @@ class Generator:
         return safe_part(domain, feasibility, self.safety, tested, seed + len(tested))
 
     def _nothing_left(self, domain: Domain, pending: Tensor) -> EngineError:
-        if domain.is_empty:
-            return InvalidInputError(
-                "No setting meets all parameter constraints, given the bounds, the grids and any "
-                "fixed values. Loosen one of these."
+        domain.check_not_empty()
+        if self.safety is None and self._cube.space.catalogue is not None:
+            return SpaceExhaustedError(
+                "No untried row of `candidates` is left. Call `recommend`, or list more."
             )
         if self.safety is None:
             return SpaceExhaustedError(

@@ -12,18 +12,17 @@ from botorch.generation import gen_candidates_scipy
 from torch import Tensor
 from torch.nn.functional import logsigmoid
 
-from ax_priorbo.engine.candidates.domain import Domain
+from ax_priorbo.engine.candidates.domain import SAME_POINT, Domain, ListedDomain
 
 Acquisition = Callable[[Tensor], Tensor]
 """Maps `n x 1 x d` points to `n` values, as an acquisition function does."""
 
 MOST_TO_ENUMERATE = 10_000
-_RAW_SAMPLES = 512
+_RAW_SAMPLES, _RAW_ROWS = 512, 4096
 _RESTARTS = 10
 _START_SPACING = 0.1
 _DISCRETE_STEPS = 10
 _FOCUS_REACHES, _FOCUS_SAMPLES = (0.2, 0.1, 0.05, 0.02), 32
-SAME_POINT = 1e-9
 _BARRIER_SLOPE = 20.0
 _STEPS_BACK = (0.0, 0.01, 0.05, 0.2, 0.5, 0.8)
 
@@ -50,7 +49,8 @@ def ranked_candidates(
         taken: `t x d` points never to return.
         seed: For the sample.
         clearance: How far to stay from them as well, unless the domain is searched in full.
-        smooth: Whether it has a gradient. If not, ever smaller random steps climb it.
+        smooth: Whether it has a gradient. If not, ever smaller random steps climb it, as
+            they do in a long list.
     """
     enumerable = domain.size <= MOST_TO_ENUMERATE
     clearance = SAME_POINT if enumerable else max(clearance, SAME_POINT)
@@ -68,11 +68,12 @@ def ranked_candidates(
     if enumerable:
         return rank(domain.grid())
     hints = hints if domain.anchors is None else torch.cat([hints, domain.anchors])
-    raw = rank(torch.cat([domain.snap(hints), domain.sample(_RAW_SAMPLES, seed)]))
-    if not len(raw):
-        return raw
+    is_listed = isinstance(domain, ListedDomain)
+    sample = domain.sample(_RAW_ROWS if is_listed else _RAW_SAMPLES, seed)
+    if not len(raw := rank(torch.cat([domain.snap(hints), sample]))):
+        return rank(domain.grid()) if is_listed else raw
     starts = _spaced(raw, domain)
-    if not smooth:
+    if is_listed or not smooth:
         return _focus(rank, domain, starts, seed)
     best = rank(torch.cat([_climb(acquisition, domain, starts, hold=domain.categorical), starts]))
     if domain.levels:

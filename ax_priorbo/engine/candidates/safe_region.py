@@ -107,4 +107,4 @@ def _agreement(limit: Limit, tables: EmulatedTables | None, safety: float, X: Te
 def _simulated_margins(limit: Limit, tables: EmulatedTables, X: Tensor, caution: float) -> Tensor:
     """Return `n x J` margins in the tables' deviations, less so many of the emulators' errors."""
     errors, deviations = X.new_tensor([(e.error, e.deviation) for e in tables.emulators]).T
-    return (limit.margin(tables.in_metric_units(X)) - caution * errors) / deviations
+    return (limit.margin(tables.softened(X)) - caution * errors) / deviations

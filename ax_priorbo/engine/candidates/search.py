@@ -12,6 +12,7 @@ from ax_priorbo.engine.candidates.acquisition_factory import AcquisitionFactory,
 from ax_priorbo.engine.candidates.domain import Domain
 from ax_priorbo.engine.candidates.optimize import Acquisition, ranked_candidates, scattered
 from ax_priorbo.engine.candidates.pareto import Front
+from ax_priorbo.engine.candidates.trial_cost import TrialCost
 from ax_priorbo.engine.surrogates.surrogates import Surrogates
 
 # Lenz's methods can stay hopeful about a simulation's optimum after it has been tried.
@@ -35,7 +36,12 @@ class Search:
         """Return the acquisition function, discounted by the chance of a feasible result."""
         if self._config.is_multiple:
             return self._if_feasible(self._front.gain(pending))
-        return self._if_feasible(self.factory(pending, self._baseline))
+        gain = self._if_feasible(self.factory(pending, self._baseline))
+        is_warped = self._data.scale.warp is not None and self._spec.kind.is_adaptive
+        if not (is_warped and self.factory.kind.is_logarithmic):
+            return gain
+        cost = TrialCost(self.factory.model, self._baseline)
+        return lambda X: gain(X) - cost(X.squeeze(-2))
 
     def candidate(self, domain: Domain, pending: Tensor, taken: Tensor, seed: int) -> Tensor:
         """Return the best new point, `1 x d`; or `0 x d` if the domain is used up."""

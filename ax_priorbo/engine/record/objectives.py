@@ -92,6 +92,10 @@ class OptimizationConfig:
         """Of all their metrics."""
         return list(dict.fromkeys(t.signature for q in self.quantities for t in q.terms))
 
+    def limits_on(self, quantity: Quantity) -> list[Limit]:
+        """Return the limits and thresholds on a quantity, from either side."""
+        return [limit for limit in self.strict().limits if limit.quantity.terms == quantity.terms]
+
     def named(self, name: str) -> Quantity:
         """Return the quantity of that name."""
         named = {quantity.name: quantity for quantity in self.quantities}

@@ -14,6 +14,7 @@ import numpy as np
 from ax_priorbo.engine.record.objectives import OptimizationConfig
 from ax_priorbo.engine.record.trials import Outcome
 from ax_priorbo.simulations.outliers import tame_range
+from ax_priorbo.simulations.query import Array
 
 _FACTOR, _FACTOR_OF_FEW, _ENOUGH = 20.0, 1000.0, 6  # `_ENOUGH` other settings make a fair range
 
@@ -47,18 +48,25 @@ def find_outliers(
     return [o for m in config.signatures for o in _of_metric(m, outcomes, settings, config)]
 
 
+def ordinary_range(values: Array, settings: int) -> tuple[float, float]:
+    """Return the lowest and highest of so many settings' results that are no outliers."""
+    if (spare := settings - _ENOUGH) < -2:
+        return float(values.min()), float(values.max())
+    return tame_range(
+        values,
+        factor=_FACTOR if spare > 1 else _FACTOR_OF_FEW,
+        most=max(min(max(len(values) // 10, 2), spare), 1 + (len(values) > settings)),
+    )
+
+
 def _of_metric(
     metric: str, outcomes: Sequence[Outcome], settings: Sequence[int], config: OptimizationConfig
 ) -> Iterator[Outlier]:
     runs = {run: outcome[metric] for run, outcome in enumerate(outcomes) if metric in outcome}
-    spare = len({settings[run] for run in runs}) - _ENOUGH
-    if spare < -2:
+    if not runs:
         return
-    low, high = tame_range(
-        np.array([mean for mean, _ in runs.values()]),
-        factor=_FACTOR if spare > 1 else _FACTOR_OF_FEW,
-        most=max(min(max(len(runs) // 10, 2), spare), 1 + (len(runs) > spare + _ENOUGH)),
-    )
+    means = np.array([mean for mean, _ in runs.values()])
+    low, high = ordinary_range(means, len({settings[run] for run in runs}))
     better, span = _better_side(metric, config), high - low
     for side, edge in ((-1, low), (1, high)):
         far = {run: value for run, value in runs.items() if side * (value[0] - edge) > 0}
@@ -69,6 +77,8 @@ def _of_metric(
         for run, (mean, sem) in far.items():
             if side == better or (better and settings[run] in ordinary):
                 yield Outlier(run, metric, mean, None)
+            elif side == _warped_side(metric, config):
+                yield Outlier(run, metric, mean, (mean, sem))
             else:
                 drawn_in = _drawn_in(metric, mean, edge + side * span, span, config)
                 yield Outlier(run, metric, mean, (drawn_in, min(sem, span)))
@@ -82,6 +92,16 @@ def _better_side(metric: str, config: OptimizationConfig) -> float:
         q.sign * t.weight for q in config.objectives for t in q.terms if t.signature == metric
     ]
     return math.copysign(1, weights[0])
+
+
+def _warped_side(metric: str, config: OptimizationConfig) -> float:
+    """Return the side on which the models' own warp draws the metric in, or 0 if there is none."""
+    first, *others = [q for q in config.quantities if any(t.signature == metric for t in q.terms)]
+    limits = config.limits_on(first)
+    plain = (
+        len(first.terms) == 1 and len(limits) < 2 and not any(math.isnan(c.bound) for c in limits)
+    )
+    return -first.sign if plain and not others else 0.0
 
 
 def _drawn_in(

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from ax_priorbo.engine.errors import InvalidInputError
 from ax_priorbo.engine.record.parameters import (
@@ -17,7 +17,7 @@ from ax_priorbo.engine.record.parameters import (
     Tunable,
     Value,
 )
-from ax_priorbo.simulations.query import Input
+from ax_priorbo.simulations.query import Array, Input
 
 _TOLERANCE = 1e-8  # Ax's, for a constraint
 
@@ -45,6 +45,17 @@ class Condition(NamedTuple):
     values: tuple[Value, ...]
 
 
+class Listing(Protocol):
+    """The only settings that may run, with their `n x d` coordinates."""
+
+    coordinates: Array
+
+    def __contains__(self, setting: Setting) -> bool: ...
+
+    def nearest(self, coordinates: Sequence[float]) -> Setting:
+        """Return the setting at these coordinates."""
+
+
 @dataclass(frozen=True)
 class SearchSpace:
     """All that decides whether a setting may run.
@@ -54,6 +65,7 @@ class SearchSpace:
         held: The values of tunable parameters that are no longer tuned. Trials at other values
             still inform the models.
         backfill: The values that parameters had in trials from before they were added.
+        catalogue: If the study lists its candidates, those.
     """
 
     parameters: tuple[Parameter, ...]
@@ -61,6 +73,7 @@ class SearchSpace:
     conditions: Mapping[str, Condition] = field(default_factory=dict)
     held: Mapping[str, Value] = field(default_factory=dict)
     backfill: Mapping[str, Value] = field(default_factory=dict)
+    catalogue: Listing | None = None
 
     @cached_property
     def tunable(self) -> dict[str, Tunable]:
@@ -80,6 +93,8 @@ class SearchSpace:
     @property
     def size(self) -> float:
         """How many combinations of values there are; infinite if too many to list."""
+        if self.catalogue is not None:
+            return len(self.catalogue.coordinates)
         free = [p.levels for name, p in self.tunable.items() if name not in self.held]
         return math.prod(math.inf if levels is None else len(levels) for levels in free)
 
@@ -100,6 +115,7 @@ class SearchSpace:
             all(p.allows(setting[name]) for name, p in self.tunable.items() if name in setting)
             and all(setting.get(name, value) == value for name, value in self.pinned({}).items())
             and all(constraint.holds(setting) for constraint in self.constraints)
+            and (self.catalogue is None or setting in self.catalogue)
         )
 
     def pinned(self, fixed: Mapping[str, Any]) -> Setting:
@@ -130,6 +146,8 @@ class SearchSpace:
 
     def setting_at(self, coordinates: Sequence[float], pinned: Setting) -> Setting:
         """Return the setting with these coordinates, and with exactly the `pinned` values."""
+        if self.catalogue is not None:
+            return self.catalogue.nearest(coordinates)
         pairs = zip(self.tunable.values(), coordinates, strict=True)
         return self._completed({p.name: p.value_at(x) for p, x in pairs} | self.fixed | pinned)
 

@@ -96,7 +96,8 @@ def _outlook(data: TrainingData, X: Tensor, seed: int) -> Outlook:
     draws = joint_draws(particles, X, _DRAWS // particles.batch_shape.numel(), seed)
     of_one_run = particles.noise().mean(dim=0) * data.observations.runs
     noise = of_one_run[torch.cdist(X, data.X).argmin(dim=-1)].sqrt()
-    return Outlook((scale.offset + scale.factor * draws).numpy(), abs(scale.factor) * noise.numpy())
+    stretch = scale.stretch(draws.mean(dim=0), noise.square())
+    return Outlook(scale.restored(draws).numpy(), (stretch * noise).numpy())
 
 
 def _margin(limit: Limit, outlooks: dict[Quantity, Outlook]) -> Outlook:

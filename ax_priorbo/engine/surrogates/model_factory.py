@@ -62,6 +62,8 @@ class ModelKind:
         takes_mismatch: Whether its kernel can use a model of each table's mismatch.
         takes_guidance: Whether prior-guided expected improvement can work with it.
         interpolates: Whether it passes through every result.
+        is_adaptive: Whether the study adapts to cliffs and rugged tables. The papers' models only
+            have penalties drawn in.
         is_smooth: Whether its predictions have a gradient.
         with_simulations: The model that stands in for it in a study that has tables.
     """
@@ -73,6 +75,7 @@ class ModelKind:
     takes_mismatch: bool = False
     takes_guidance: bool = False
     interpolates: bool = False
+    is_adaptive: bool = False
     is_smooth: bool = True
     with_simulations: str | None = None
 
@@ -203,6 +206,6 @@ def _scored(informed: DenseGP, kind: str, data: TrainingData, spec: ModelSpec) -
     )
 
 
-LOCAL_GAIN = ModelKind(local_gain, uses_simulations=True, takes_fitting=True)
+LOCAL_GAIN = ModelKind(local_gain, uses_simulations=True, takes_fitting=True, is_adaptive=True)
 DEFAULT_MODEL = ModelSpec("local-gain", LOCAL_GAIN)
 """For every quantity that is not an objective, and wherever another model breaks down."""

@@ -18,9 +18,16 @@ from ax_priorbo.engine.surrogates.emulated import EmulatedTables
 from ax_priorbo.engine.surrogates.feasibility import Feasibility
 from ax_priorbo.engine.surrogates.model_factory import DEFAULT_MODEL, Members, ModelSpec
 from ax_priorbo.engine.surrogates.training_data import TrainingData, least_scale
-from ax_priorbo.engine.surrogates.transforms import Cube, Scale
+from ax_priorbo.engine.surrogates.transforms import Cube, Scale, warped
+from ax_priorbo.engine.surrogates.warping import (
+    are_all_crashes,
+    limit_warp,
+    objective_warp,
+    penalty_warp,
+)
 from ax_priorbo.models.noise import Observations
 from ax_priorbo.simulations.emulators.emulator import Emulator
+from ax_priorbo.simulations.emulators.tails import Knee
 
 
 class FittedModel(NamedTuple):
@@ -33,13 +40,14 @@ class FittedModel(NamedTuple):
     def predict(self, X: Tensor, observation_noise: bool = False) -> tuple[Tensor, Tensor]:
         """Return the `...` means and variances at `... x d` points, in the quantity's units."""
         mean, variance = self.members.committee.moments(X.unsqueeze(-2), observation_noise)
-        scale = self.data.scale
-        return scale.offset + scale.factor * mean[..., 0], scale.factor**2 * variance[..., 0, 0]
+        mean, variance, scale = mean[..., 0], variance[..., 0, 0], self.data.scale
+        return scale.restored(mean), scale.stretch(mean, variance) ** 2 * variance
 
     def given(self, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> "FittedModel":
         """Return a model that predicts from other runs, with these hyperparameters and weights."""
         categorical, aggregate = self.data.cube.categorical, self.spec.aggregate
-        runs = Observations.of(X, Y, Yvar, categorical=categorical, aggregate=aggregate)
+        values = warped(Y, Yvar, self.data.scale.warp)
+        runs = Observations.of(X, *values, categorical=categorical, aggregate=aggregate)
         data = replace(self.data, observations=self.data.scale.standardise(runs))
         members = replace(self.members, committee=self.members.committee.given(*data.tensors))
         return FittedModel(members, data, self.spec)
@@ -58,6 +66,7 @@ class Surrogates:
 
     Attributes:
         tables: For each quantity that some table has.
+        is_adaptive: That of the method's `ModelKind`.
         failures: The `f x d` points of the trials that gave no result.
     """
 
@@ -79,6 +88,7 @@ class Surrogates:
         start = None if results.hyperparameters is None else np.array(results.hyperparameters)
         options = replace(spec.options, start=start, categorical=self.cube.categorical)
         self._spec, self._noisy, self._safe = replace(spec, options=options), noisy, safe
+        self.is_adaptive = spec.kind.is_adaptive
         self._data: dict[tuple[Quantity, bool], TrainingData] = {}
         self._models: dict[tuple[Quantity, float | None], FittedModel] = {}
 
@@ -106,16 +116,30 @@ class Surrogates:
         successes = self._rows(self.config.objective)[0]
         return Feasibility(limits, self.tables, successes, self.failures, self.cube.categorical)
 
+    def has_only_crashes(self) -> bool:
+        """Whether every trial so far has failed or, by the tables' measure, gone over a cliff."""
+        objective = self.config.objective
+        tables, losses = self.tables.get(objective), -objective.sign * self._rows(objective)[1]
+        if tables is None or not tables.has_cliffs or not len(self.tested):
+            return False
+        return not len(losses) or are_all_crashes(losses.flatten().numpy(), tables, objective.sign)
+
     def data(self, quantity: Quantity, *, aggregate: bool = True) -> TrainingData:
         """Return one quantity's results, each setting's pooled or else run by run."""
         if (quantity, aggregate) not in self._data:
-            rows, categorical = self._rows(quantity), self.cube.categorical
+            (X, Y, Yvar), categorical = self._rows(quantity), self.cube.categorical
             tables = self.tables.get(quantity)
+            warp = self._warp(quantity, X, Y, Yvar)
+            rows = X, *warped(Y, Yvar, warp)
             deviations = [e.deviation for e in tables.emulators] if tables else [0.0]
             seen = Observations.of(*rows, categorical=categorical)
             limits = [c for c in self.config.limits if c.quantity == quantity]
             least = least_scale(limits, seen, tables) if self._safe else 0.0
             scale = Scale.of(seen, quantity.sign, statistics.median(deviations), least)
+            if warp is not None:
+                worst = float(((rows[1] - scale.offset) / scale.factor).min())
+                worst = min(worst, scale.of_value(warp.at + warp.width * warp.levels_off))
+                scale = replace(scale, warp=warp, worst=worst)
             if not aggregate:
                 seen = Observations.of(*rows, categorical=categorical, aggregate=False)
             self._data[quantity, aggregate] = TrainingData(
@@ -149,6 +173,18 @@ class Surrogates:
         """Return the model of one metric, which may be only tracked, or a term of a sum."""
         lone = [q for q in self.config.quantities if [t.signature for t in q.terms] == [signature]]
         return self.model(lone[0] if lone else Quantity.metric(signature))
+
+    def _warp(self, quantity: Quantity, X: Tensor, Y: Tensor, Yvar: Tensor) -> Knee | None:
+        seen, values = Observations.of(X, Y, Yvar), Y.flatten().numpy()
+        tables, limits = self.tables.get(quantity), self.config.limits_on(quantity)
+        if quantity not in self.config.quantities or len(limits) > 1:
+            return None
+        if limits:
+            is_known = not math.isnan(limits[0].bound)
+            return limit_warp(values, len(seen.X), limits[0], tables) if is_known else None
+        if self.is_adaptive:
+            return objective_warp(seen, values, quantity.sign, tables)
+        return penalty_warp(values, len(seen.X), quantity.sign)
 
     def _rows(self, quantity: Quantity) -> tuple[Tensor, Tensor, Tensor]:
         """Return the `n x d` points, `n x 1` values and variances of the runs that have it."""

@@ -1,5 +1,6 @@
 """Put a study's questions to the simulations."""
 
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 
@@ -16,8 +17,12 @@ from ax_priorbo.simulations.simulation import Simulation
 def query_of(space: SearchSpace, quantity: Quantity, config: OptimizationConfig) -> Query:
     """Return what the tables are asked about a quantity."""
     terms = tuple((term.name, term.weight) for term in quantity.terms)
-    limited = any(limit.quantity.terms == quantity.terms for limit in config.strict().limits)
-    return Query(space.inputs, terms, tuple(space.fixed.items()), 0.0 if limited else quantity.sign)
+    held, limits = tuple(space.fixed.items()), config.limits_on(quantity)
+    if not limits:
+        return Query(space.inputs, terms, held, quantity.sign)
+    if len(limits) > 1 or math.isnan(limits[0].bound):
+        return Query(space.inputs, terms, held)
+    return Query(space.inputs, terms, held, limits[0].quantity.sign, limits[0].bound)
 
 
 def emulators_for(

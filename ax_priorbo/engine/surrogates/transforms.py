@@ -4,6 +4,7 @@ The user has settings and raw metrics. The models have the unit cube, with posit
 choices, and a standardised objective to maximise.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -15,6 +16,7 @@ from torch import Tensor
 from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.record.space import SearchSpace
 from ax_priorbo.models.noise import Observations
+from ax_priorbo.simulations.emulators.tails import Knee
 from ax_priorbo.simulations.query import settle
 
 
@@ -67,13 +69,19 @@ class Cube:
 
 @dataclass(frozen=True)
 class Scale:
-    """The map between a metric and its standardised form: `y = offset + factor * z`.
+    """The map between a metric and its standardised form: `warp(y) = offset + factor * z`.
 
-    The factor is negative for a metric to minimise.
+    The factor is negative for a metric to minimise. Among the good values the warp has slope 1.
+
+    Attributes:
+        worst: The lowest z that `restored` takes at face value, since beyond the results the warp's
+            inverse would soon give absurd numbers.
     """
 
     offset: float
     factor: float
+    warp: Knee | None = None
+    worst: float = -math.inf
 
     @classmethod
     def of(cls, results: Observations, sign: float, fallback: float, least: float = 0.0) -> Self:
@@ -84,8 +92,32 @@ class Scale:
 
     def of_value(self, y: float) -> float:
         """Return the z of a value."""
-        return (y - self.offset) / self.factor
+        warped = y if self.warp is None else float(self.warp.softened(np.array(y)))
+        return (warped - self.offset) / self.factor
+
+    def restored(self, z: Tensor) -> Tensor:
+        """Return the values of these z."""
+        if self.warp is None:
+            return self.offset + self.factor * z
+        inside = z.clamp_min(self.worst)
+        return self.warp.restored(self.offset + self.factor * inside) + self.factor * (z - inside)
+
+    def stretch(self, mean: Tensor, variance: Tensor) -> Tensor:
+        """Return by how much y is spread more widely than a z with these moments."""
+        if self.warp is None:
+            return torch.full_like(mean, abs(self.factor))
+        deviation = variance.clamp_min(1e-12).sqrt()
+        ends = self.restored(mean + deviation) - self.restored(mean - deviation)
+        return ends.abs() / (2 * deviation)
 
     def standardise(self, results: Observations) -> Observations:
-        """Return the observations of z."""
+        """Return the observations of z, given those of the `warped` runs."""
         return results.rescaled(self.offset, self.factor)
+
+
+def warped(Y: Tensor, Yvar: Tensor | None, warp: Knee | None) -> tuple[Tensor, Tensor | None]:
+    """Return `n x 1` values and their variances after a warp."""
+    if warp is None:
+        return Y, Yvar
+    slopes = torch.from_numpy(warp.slope(Y.numpy()))
+    return torch.from_numpy(warp.softened(Y.numpy())), None if Yvar is None else Yvar * slopes**2

@@ -7,7 +7,7 @@ from ax_priorbo.simulations.columns import find
 from ax_priorbo.simulations.emulators.emulator import Emulator
 from ax_priorbo.simulations.emulators.training import train_emulators
 from ax_priorbo.simulations.query import Query
-from ax_priorbo.simulations.rows import extract
+from ax_priorbo.simulations.rows import Rows, extract
 from ax_priorbo.simulations.simulation import Simulation
 
 POOR_FIT = 0.5
@@ -22,7 +22,7 @@ def emulate(simulations: Mapping[str, Simulation], query: Query) -> list[Emulato
     """Return each simulation's emulator. Missing ones are trained once all tables are checked."""
     new = {name: s for name, s in simulations.items() if query not in s._answers}
     rows = {name: extract(s._table, name, query) for name, s in new.items()}
-    digests = {name: rows[name].digest for name in new}
+    digests = {name: _digest(rows[name], s) for name, s in new.items()}
     untrained = [name for name, s in new.items() if digests[name] not in s._emulators]
     trained = train_emulators([rows[name] for name in untrained]) if untrained else []
     notes: list[str] = []
@@ -40,3 +40,9 @@ def emulate(simulations: Mapping[str, Simulation], query: Query) -> list[Emulato
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return [simulation._answers[query] for simulation in simulations.values()]
+
+
+def _digest(rows: Rows, simulation: Simulation) -> str:
+    """A study that was saved before cliffs were known goes on with the emulator that it has."""
+    saved = simulation._emulators.get(rows.plain_digest)
+    return rows.digest if saved is None or saved.knows_cliffs else rows.plain_digest

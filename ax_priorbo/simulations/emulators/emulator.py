@@ -19,6 +19,7 @@ _AT_ONCE = 4096  # predictions; more would outgrow the processor's cache
 _NEGLIGIBLE_DOUBT = 0.2
 _OVERHANG = 0.1  # of a parameter's range
 _LEAST_STRETCH = 0.01
+_RUGGED = 0.6  # a held-out R² below which the rows say more than the emulator does
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,7 +38,9 @@ class Emulator:
         coverage: Where the rows are; None if that is everywhere in the study's space.
         held_out_r2: Share of the quantity's variance explained on rows kept out of training.
         error: The root mean square error on those rows, in the table's units.
-        lowest: The `k x d` rows with the lowest predictions; `highest` likewise.
+        lowest: The `k x d` rows with the lowest predictions, or values if it is rugged;
+            `highest` likewise.
+        knows_cliffs: False for one that was saved before tables were searched for a cliff.
     """
 
     widths: tuple[int, ...]
@@ -57,6 +60,12 @@ class Emulator:
     highest: Array
     shift: float = 0.0
     stretch: float = 1.0
+    knows_cliffs: bool = False
+
+    @property
+    def is_rugged(self) -> bool:
+        """Whether it misses much of what its rows show."""
+        return self.held_out_r2 < _RUGGED
 
     def in_table_units(self, prediction: Tensor) -> Tensor:
         """Return the quantity's values for these standardised predictions."""

@@ -29,10 +29,11 @@ class _Job:
 
     def __init__(self, table: Rows) -> None:
         # Repeated settings are averaged, or a held-out row could have its twin in training.
-        means = pd.Series(table.y).groupby(list(table.X.T)).mean()
+        X, y = table.with_crashes()
+        means = pd.Series(y).groupby(list(X.T)).mean()
         means = means.iloc[np.random.default_rng(0).permutation(len(means))]
         self.X, y = means.index.to_frame().to_numpy(copy=True), means.to_numpy()
-        self.widths, self.knee = table.widths, table.knee
+        self.widths, self.knee = table.widths, table.cliff or table.knee
         y = y if self.knee is None else self.knee.softened(y)
         self.mean, self.deviation = float(y.mean()), float(y.std()) if np.ptp(y) else 1.0
         raw = features(torch.from_numpy(self.X), self.widths).numpy()
@@ -96,11 +97,13 @@ class _Job:
             mean=self.mean,
             deviation=self.deviation,
             held_out_r2=self.held_out_r2,
+            knows_cliffs=True,
             lowest=self.X[:0],
             highest=self.X[:0],
         )
-        predictions = EmulatorStack([emulator])(torch.from_numpy(self.X))
-        ranked = self.X[predictions[:, 0].argsort(stable=True).numpy()]
+        predictions = EmulatorStack([emulator])(torch.from_numpy(self.X))[:, 0]
+        worth = self.targets if emulator.is_rugged else predictions
+        ranked = self.X[worth.argsort(stable=True).numpy()]
         lowest, highest = ranked[:_BEST_ROWS].copy(), ranked[::-1][:_BEST_ROWS].copy()
         return replace(emulator, lowest=lowest, highest=highest)
 

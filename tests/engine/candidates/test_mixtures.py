@@ -49,7 +49,7 @@ def check(client, settings):
 @pytest.mark.parametrize("rules", [PAIR, ["a + b + c == 100"]], ids=["pair", "equality"])
 def test_a_mixture_is_searched_on_its_plane(kinds, rules):
     client = mixture(kinds, rules)
-    tried = run(client, 13 if rules is PAIR else 7, plant)
+    tried = run(client, 4 * len(kinds) + 1 if rules is PAIR else 7, plant)
     check(client, [*tried, *client.get_next_trials(2).values()])
     check(client, [recommend(client, untested=True).parameters])
     best = plant(**recommend(client).parameters)
