@@ -29,7 +29,7 @@ class EmulatedTables(torch.nn.Module):
 
     def extrapolation(self, X: Tensor) -> Tensor:
         """Map `... x d` points to `... x J` values: 0 among a table's rows, 1 far from them."""
-        return self._stack.doubts(self._cube.from_unit(X))
+        return self._stack.extrapolation(self._cube.from_unit(X))
 
     def in_metric_units(self, X: Tensor) -> Tensor:
         """Map `... x d` points to `... x J` values as the tables would give them."""

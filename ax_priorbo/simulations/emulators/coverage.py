@@ -55,15 +55,16 @@ def spread_out(rows: Array, count: int) -> tuple[Array, float]:
     return np.array(chosen), float(distances.max())
 
 
-def doubts(features: Tensor, coverages: Sequence[Coverage | None]) -> Tensor:
+def extrapolation(features: Tensor, coverages: Sequence[Coverage | None]) -> Tensor:
     """Map `n x features` to `n x J`: 0 among a table's rows, rising to 1 away from them."""
     columns = [
-        features.new_zeros(len(features)) if c is None else _doubt(features, c) for c in coverages
+        features.new_zeros(len(features)) if c is None else _extrapolation(features, c)
+        for c in coverages
     ]
     return torch.stack(columns, dim=-1)
 
 
-def _doubt(features: Tensor, coverage: Coverage) -> Tensor:
+def _extrapolation(features: Tensor, coverage: Coverage) -> Tensor:
     x, landmarks = features * torch.tensor(coverage.weights), torch.tensor(coverage.landmarks)
     outside = (x - x.clamp(*torch.tensor(coverage.box))).square().sum(dim=-1)
     nearest = landmarks[torch.cdist(x.detach(), landmarks).argmin(dim=-1)]

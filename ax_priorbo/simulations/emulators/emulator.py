@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from ax_priorbo.simulations.emulators import network
-from ax_priorbo.simulations.emulators.coverage import Coverage, doubts
+from ax_priorbo.simulations.emulators.coverage import Coverage, extrapolation
 from ax_priorbo.simulations.emulators.expansion import Expansion, ExpansionStack
 from ax_priorbo.simulations.emulators.tails import Knee
 from ax_priorbo.simulations.query import Array, Input, probes
 
 _AT_ONCE = 4096  # predictions; more would outgrow the processor's cache
-_NEGLIGIBLE_DOUBT = 0.2
+_NEGLIGIBLE_EXTRAPOLATION = 0.2
 _OVERHANG = 0.1  # of a parameter's range
 _LEAST_STRETCH = 0.01
 _RUGGED = 0.6  # a held-out R² below which the rows say more than the emulator does
@@ -80,7 +80,11 @@ class Emulator:
         X, stack = probes(inputs), EmulatorStack([self])
         if not X.isfinite().all():
             return self
-        fitted = self if stack.doubts(X).max() > _NEGLIGIBLE_DOUBT else replace(self, coverage=None)
+        fitted = (
+            self
+            if stack.extrapolation(X).max() > _NEGLIGIBLE_EXTRAPOLATION
+            else replace(self, coverage=None)
+        )
         low, high = np.array([spec.bounds for spec in inputs]).T
         overhang = np.maximum(low - self.extent[0], self.extent[1] - high) > _OVERHANG * (
             high - low
@@ -149,7 +153,7 @@ class EmulatorStack(torch.nn.Module):
             parts.append(self._expansions(standardised[self._neural :]))
         return (torch.cat(parts)[self._places].T - self._shift) / self._stretch
 
-    def doubts(self, X: Tensor) -> Tensor:
+    def extrapolation(self, X: Tensor) -> Tensor:
         """Return how far each prediction is an extrapolation, from 0 to 1."""
         rows = features(X.reshape(-1, X.shape[-1]), self._widths)
-        return doubts(rows, self._coverages).reshape(*X.shape[:-1], len(self._coverages))
+        return extrapolation(rows, self._coverages).reshape(*X.shape[:-1], len(self._coverages))

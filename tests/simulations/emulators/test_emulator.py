@@ -194,7 +194,9 @@ def test_doubt_rises_outside_the_rows_and_in_holes(simulations):
     assert emulator_of(simulations[0]).coverage is None
     frame = table(bowl, rows=1500).query("x < 1 and (x + 0.6) ** 2 + (y - 10) ** 2 / 25 > 1.2")
     stack = EmulatorStack([emulator_of(Simulation(frame))])
-    among, beyond, in_hole = stack.doubts(torch.tensor([[0.5, 2], [2, 2], [-0.6, 10]]).double())
+    among, beyond, in_hole = stack.extrapolation(
+        torch.tensor([[0.5, 2], [2, 2], [-0.6, 10]]).double()
+    )
     assert among < 0.01
     assert beyond > 0.8
     assert in_hole > 0.5
