@@ -25,6 +25,7 @@ from ax.utils.common.logger import get_logger
 
 from ax_priorbo.engine.candidates.generator import Suggestion
 from ax_priorbo.engine.options import Options
+from ax_priorbo.engine.record.record import TrialRecord
 from ax_priorbo.engine.study import Study
 from ax_priorbo.strategy.adapter import PriorAdapter, PriorGenerators, completed_data
 from ax_priorbo.strategy.errors import ax_errors
@@ -45,6 +46,7 @@ class PriorNode(GenerationNode):
         self._in_call: list[GeneratorRun] = []
         self._given: tuple[Data, Data | None] | None = None
         self._offers_model = True
+        self._warned: set[str] = set()
 
     def __getstate__(self) -> dict[str, Any]:
         # A copy fits its own models.
@@ -75,9 +77,16 @@ class PriorNode(GenerationNode):
         )
         if study.has_new_results:
             self.generator_spec._fitted_adapter = None
-            for outlier in study.record.outliers:
-                warnings.warn(outlier.warning(trials[outlier.run].index), AxWarning, stacklevel=2)
+            self._warn_of_outliers(study.record)
         return study
+
+    def _warn_of_outliers(self, record: TrialRecord) -> None:
+        """A crash is news only once, but a result that is set aside stays worth a reminder."""
+        for outlier in record.outliers:
+            message = outlier.warning(record.trials[outlier.run].index)
+            if outlier.replacement is None or message not in self._warned:
+                self._warned.add(message)
+                warnings.warn(message, AxWarning, stacklevel=2)
 
     @contextmanager
     def without_model(self) -> Iterator[None]:

@@ -43,8 +43,9 @@ def test_a_chance_failure_at_the_optimum_does_not_hide_it(simulations):
 def test_a_wildly_bad_result_does_not_flatten_the_rest(simulations):
     client = attach_random(new_client(simulations), 8)
     attach(client, -1.9, 1.0, 1e9)
-    with pytest.warns(AxWarning, match="Trial 8 has cost = 1e.09, far from all other"):
+    with pytest.warns(AxWarning, match="Trial 8 has cost = 1e.09, far from all other") as caught:
         assert bowl(**best_after(client, 6).parameters) < 5.1
+    assert sum(warning.category is AxWarning for warning in caught) == 1
     assert client.summarize()["cost"][8] == 1e9
 
 

@@ -24,6 +24,8 @@ from tests.studies import (
     suggest,
 )
 
+pytestmark = pytest.mark.filterwarnings("ignore:Trial .* far from all other")
+
 ENDINGS = ["running", "early_stopped", "failed", "abandoned"]
 HOT = {"x": -0.4, "y": 8.0}
 
