@@ -16,6 +16,7 @@ SCRIPTS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:Trial .* far from all other")  # which cliffs.md announces
 @pytest.mark.parametrize("page", [name for name, script in SCRIPTS.items() if script])
 def test_examples_run_as_printed(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -18,7 +18,7 @@ DISTINCT = 0.1  # share of its range by which some parameter must differ
 _SOBOL_POINTS = 1024
 _COST_OF_EXTRAPOLATION = 3.0  # in a table's deviations
 _SETTING_ERROR, _ERRORS = 0.12, 32  # a deviation, as a share of each range; how many are drawn
-_BERTH, _COST_OF_CRASH = 0.15, 8.0  # a share of the cube's diagonal; in a table's widths
+_CRASH_REACH, _COST_OF_CRASH = 0.15, 8.0  # a share of the cube's diagonal; in a table's widths
 
 
 def initial_point(
@@ -47,9 +47,9 @@ def initial_point(
 def away_from_crashes(tables: EmulatedTables, domain: Domain, taken: Tensor, seed: int) -> Tensor:
     """Return the `1 x d` point that the tables like best, among those far from the crashes.
 
-    A plateau of crashes gives a model nothing to follow. Each further crash widens the berth.
+    A plateau of crashes gives a model nothing to follow. So each crash repels the next trial.
     """
-    reach = _BERTH * domain.bounds.shape[-1] ** 0.5
+    reach = _CRASH_REACH * domain.bounds.shape[-1] ** 0.5
 
     def worth(X: Tensor) -> Tensor:
         X = X.squeeze(1)
@@ -57,10 +57,8 @@ def away_from_crashes(tables: EmulatedTables, domain: Domain, taken: Tensor, see
         nearness = (-squared / (2 * reach**2)).exp().sum(dim=-1)
         return -tables.widths_from_best(X).mean(dim=-1) - _COST_OF_CRASH * nearness
 
-    hints = tables.best_rows()
-    return ranked_candidates(_robust(worth, domain), domain, hints=hints, taken=taken, seed=seed)[
-        :1
-    ]
+    robust, hints = _robust(worth, domain), tables.best_rows()
+    return ranked_candidates(robust, domain, hints=hints, taken=taken, seed=seed)[:1]
 
 
 def space_filling(space: SearchSpace, count: int, seed: int) -> list[Setting]:
