@@ -7,6 +7,10 @@ from typing import Any
 
 from loky import ProcessPoolExecutor, cpu_count
 
+# loky restarts a process that outgrows its size after its first call, and a simulator's imports
+# alone can do that. Our first call is a tiny one, so the process would restart without end.
+_NO_RESTARTS = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
+
 
 class Workers:
     """Threads that share one queue, and each hand one call at a time to a process of their own.
@@ -51,5 +55,5 @@ class Workers:
             if self._is_closed:
                 raise CancelledError
             if (thread := threading.get_ident()) not in self._processes:
-                self._processes[thread] = ProcessPoolExecutor(max_workers=1)
+                self._processes[thread] = ProcessPoolExecutor(max_workers=1, env=_NO_RESTARTS)
             return self._processes[thread].submit(call)
