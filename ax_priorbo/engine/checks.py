@@ -1,7 +1,7 @@
 """Checks of single settings, with errors that name the setting."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 
 from ax_priorbo.engine.errors import InvalidInputError
@@ -34,3 +34,14 @@ def one_of(name: str, value: object, choices: Sequence[object]) -> None:
     """Refuse a value that is not among `choices`."""
     if value not in choices:
         raise InvalidInputError(f"Unknown {name} {value!r}. Choose one of {list(choices)}.")
+
+
+def texts(name: str, values: object, *, example: str) -> tuple[str, ...]:
+    """Return the distinct texts of a list, in order."""
+    is_list = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
+    listed = [*values] if is_list else [None]  # type: ignore[misc]
+    if not all(isinstance(value, str) for value in listed):
+        raise InvalidInputError(
+            f"{name} must be a list of texts, such as [{example!r}], but is {values!r}."
+        )
+    return tuple(dict.fromkeys(map(str, listed)))

@@ -1,7 +1,7 @@
 """What the user chose for a study, checked."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import pandas as pd
@@ -11,10 +11,12 @@ from ax_priorbo.engine.candidates.acquisition_factory import AcquisitionKind
 from ax_priorbo.engine.candidates.trust import NO_SIMULATION
 from ax_priorbo.engine.errors import InvalidInputError, UnsupportedStudyError
 from ax_priorbo.engine.methods import ACQUISITIONS, FITTINGS, METHODS, MODELS, Method, look_up
+from ax_priorbo.engine.plant import PlantOptions
 from ax_priorbo.engine.record.catalogue import Candidates
 from ax_priorbo.engine.record.objectives import OptimizationConfig
+from ax_priorbo.engine.record.space import SearchSpace
 from ax_priorbo.engine.replication import Replication, RuleName
-from ax_priorbo.engine.surrogates.fitting import FitOptions
+from ax_priorbo.engine.surrogates.fitting import MAP, FitOptions
 from ax_priorbo.engine.surrogates.model_factory import LOCAL_GAIN, ModelSpec
 from ax_priorbo.simulations.simulation import Simulation
 
@@ -36,6 +38,7 @@ class Options:
     tolerance: float | None = None
     safety: float | None = None
     candidates: Candidates | None = None
+    plant: PlantOptions = field(default_factory=PlantOptions)
 
     @classmethod
     def checked(
@@ -76,8 +79,9 @@ class Options:
         confidence: float | None = None,
         tolerance: float | None = None,
         safety: float | None = None,
+        **plant: Any,
     ) -> Self:
-        """Return the options with those that are given changed."""
+        """Return the options with those that are given changed; see also `PlantOptions`."""
         changes: dict[str, Any] = {"simulations": _by_name(add_simulations, self.simulations)}
         if len(changes["simulations"]) > len(self.simulations) and not self.method.uses_simulations:
             raise InvalidInputError(
@@ -93,9 +97,15 @@ class Options:
             changes["tolerance"] = checks.amount("tolerance", tolerance)
         if safety is not None:
             changes["safety"] = checks.share("safety", safety)
-        options = replace(self, **changes)
+        options = replace(self, plant=self.plant.revised(**plant), **changes)
+        options._check_can_follow()
         options._check_can_end()
         return options
+
+    def restrict(self, space: SearchSpace) -> SearchSpace:
+        """Return the experiment's space as these options narrow it."""
+        space = self.plant.applied_to(space)
+        return space if self.candidates is None else self.candidates.restrict(space)
 
     def check_serves(self, config: OptimizationConfig) -> None:
         """Refuse objectives and constraints that these options cannot pursue."""
@@ -155,12 +165,45 @@ class Options:
     @property
     def identifies(self) -> bool:
         """Whether the study ends by replicating alone."""
+        if self.plant.context:  # which has no one best setting
+            return False
         return self.confidence is not None or (self.replicates_by_model and self.budget is not None)
 
     @property
     def _is_own_method(self) -> bool:
         """Whether the method is ours to adapt to the study, and not a paper's."""
         return self.method in (METHODS["auto"], METHODS["plain"])
+
+    def _check_can_follow(self) -> None:
+        """Refuse what takes all results to come from one and the same plant."""
+        plant, model = self.plant, self.model
+        if not (plant.context or plant.drift):
+            return
+        option = "`context`" if plant.context else "`drift`"
+        if self.replication and not self.replicates_by_model:
+            raise UnsupportedStudyError(
+                f"{option} cannot be combined with the replication {self.replication.rule!r}, "
+                "which compares sample means from different conditions. Use replication='auto'."
+            )
+        if plant.context and self.confidence is not None:
+            raise UnsupportedStudyError(
+                "`context` cannot be combined with `confidence`, which stops at one best setting. "
+                "Give a budget, and read each context's confidence from recommend(client, at=...)."
+            )
+        if plant.context and model.fitting.in_rounds:
+            raise UnsupportedStudyError(
+                "`context` cannot be combined with an ensemble, whose rounds need the same "
+                "conditions throughout. Use the method 'auto'."
+            )
+        if plant.drift and not (model.kind.is_adaptive and model.fitting is MAP):
+            raise UnsupportedStudyError(
+                "`drift` cannot be combined with this method, whose model knows no time. Use "
+                "'auto' or 'plain'."
+            )
+        if plant.drift and self.confidence is not None and self.budget is None:
+            raise InvalidInputError(
+                "With `drift`, the `confidence` might never be reached. Give a budget."
+            )
 
     def _check_can_end(self) -> None:
         if self.replication and self.replication.identification and self.confidence is None:

@@ -2,16 +2,21 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ax_priorbo.engine.candidates.trust import NO_SIMULATION
-from ax_priorbo.engine.errors import ResultsNeededError, UnsupportedStudyError
-from ax_priorbo.engine.record.parameters import Value
+from ax_priorbo.engine.errors import InvalidInputError, ResultsNeededError, UnsupportedStudyError
+from ax_priorbo.engine.record.parameters import Setting, Value
+from ax_priorbo.engine.scheduling.best_setting import rivals_of
 from ax_priorbo.engine.study import Study
 from ax_priorbo.replication import bonferroni
+from ax_priorbo.replication.selection import Selection
+
+_GIVE_CONTEXT = "Call recommend(client, at={})."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,10 +30,11 @@ class Recommendation:
         runs: How many results it has.
         tested: Whether it has any.
         confidence: The probability that it meets the outcome constraints, and that no tested
-            setting that meets them is better by more than `tolerance`.
+            setting that meets them is better by more than `tolerance`. With `at`, that is said of
+            all settings in those conditions, tested or not.
         tolerance: The study's, or the default; in the objective's units.
         bonferroni: Moosbauer's figure for the same claim about the objective, from sample means
-            alone. None without SEMs or replicates.
+            alone. None without SEMs or replicates, and with `at` or `drift`.
     """
 
     parameters: Mapping[str, Value]
@@ -41,46 +47,79 @@ class Recommendation:
     bonferroni: float | None
 
 
-def recommendation(study: Study, *, untested: bool = False) -> Recommendation:
-    """Return the best tested setting or, with `untested`, the optimum of the method's model."""
+def recommendation(
+    study: Study, *, untested: bool = False, at: Mapping[str, Any] | None = None
+) -> Recommendation:
+    """Return the best tested setting or, with `untested` or `at`, the model's optimum."""
     record, config = study.record, study.record.config
     if config.is_multiple:
         raise UnsupportedStudyError(
             "Several objectives have no single best setting. Call client.get_pareto_frontier()."
         )
-    if not (record.tested.any() or (untested and study.surrogates.can_predict)):
+    if not (at is None or isinstance(at, Mapping)):
+        raise InvalidInputError(f"`at` gives values by name, such as {{'sun': 0.7}}, not {at!r}.")
+    pinned = record.space.in_context(at or {}, _GIVE_CONTEXT)
+    has_conditions = bool(at or record.space.context)
+    if not (record.tested.any() or ((untested or has_conditions) and study.surrogates.can_predict)):
         raise ResultsNeededError(
             f"There is nothing to recommend yet. Complete a trial inside the search space with a "
             f"value for {config.objective.name!r} first."
         )
+    return _in_conditions(study, pinned) if has_conditions else _among_tested(study, untested)
+
+
+def _among_tested(study: Study, untested: bool) -> Recommendation:
+    record = study.record
     tested = record.settings_where(record.tested)
-    optimum = study.generator.optimum() if untested else None
+    optimum = study.generator.optimum(record.space.pinned({})) if untested else None
     new = None if optimum in tested else optimum
     best_arm = study.best_arm(study.options.tolerance, new)
     selection = best_arm.selection
     place = selection.pick if optimum is None else [*tested, new].index(optimum)
     if place is None or selection.feasibility[place] < selection.least:
-        raise ResultsNeededError(
-            f"No {'' if untested else 'tested '}setting is likely to meet "
-            f"{[limit.expression for limit in config.limits]}. Run more trials that report these "
-            "metrics, or loosen a constraint."
-        )
-    runs, from_means = 0, math.nan
-    if new is None:
-        setting = int(best_arm.settings[place])
-        runs = int(record.tally.counts[setting])
-        from_means = bonferroni(record.tally, setting, tolerance=best_arm.tolerance)
-    draws = config.objective.sign * selection.objective.draws[:, place]
+        raise _nothing_feasible(study, "setting" if untested else "tested setting")
+    pick = _described(study, new or tested[place], selection, place)
+    if new is not None or study.options.plant.drift:
+        return pick
+    setting = int(best_arm.settings[place])
+    from_means = bonferroni(record.tally, setting, tolerance=best_arm.tolerance)
+    return pick if math.isnan(from_means) else replace(pick, bonferroni=from_means)
+
+
+def _in_conditions(study: Study, pinned: Setting) -> Recommendation:
+    optimum, surrogates = study.generator.optimum(pinned), study.surrogates
+    best_arm = study.best_arm(study.options.tolerance)
+    rivals = rivals_of(optimum, surrogates, pinned, best_arm.tolerance)
+    best_arm._arms = [optimum, *(surrogates.cube.setting_at(x, pinned) for x in rivals)]
+    selection = best_arm.selection
+    if selection.feasibility[0] < selection.least:
+        raise _nothing_feasible(study, "setting in these conditions")
+    return _described(study, optimum, selection, 0)
+
+
+def _nothing_feasible(study: Study, what: str) -> ResultsNeededError:
+    return ResultsNeededError(
+        f"No {what} is likely to meet {[c.expression for c in study.record.config.limits]}. Run "
+        "more trials that report these metrics, or loosen a constraint."
+    )
+
+
+def _described(study: Study, setting: Setting, selection: Selection, place: int) -> Recommendation:
+    """Return the recommendation of a setting that has this place in the selection."""
+    record = study.record
+    is_tested = setting in record.settings
+    runs = int(record.tally.counts[record.settings.index(setting)]) if is_tested else 0
+    draws = record.config.objective.sign * selection.objective.draws[:, place]
     low, high = np.quantile(draws, [0.025, 0.975]).tolist()
     return Recommendation(
-        parameters=new or tested[place],
+        parameters=setting,
         mean=float(draws.mean()),
         interval=(low, high),
         runs=runs,
         tested=runs > 0,
         confidence=float(selection.chances[place]),
-        tolerance=best_arm.tolerance,
-        bonferroni=None if math.isnan(from_means) else from_means,
+        tolerance=selection.tolerance,
+        bonferroni=None,
     )
 
 

@@ -6,24 +6,33 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from ax_priorbo.engine.candidates.allowed import domain_of
+from ax_priorbo.engine.candidates.domain import MOST_TO_ENUMERATE
 from ax_priorbo.engine.candidates.ensemble import Ensemble
 from ax_priorbo.engine.candidates.generator import Generator, Request, Suggestion
-from ax_priorbo.engine.candidates.optimize import MOST_TO_ENUMERATE
 from ax_priorbo.engine.candidates.safe_region import tightened
 from ax_priorbo.engine.errors import SpaceExhaustedError, UnsupportedStudyError
 from ax_priorbo.engine.fallback import Fallback
 from ax_priorbo.engine.options import Options
 from ax_priorbo.engine.record.objectives import OptimizationConfig
 from ax_priorbo.engine.record.parameters import Setting
+from ax_priorbo.engine.record.reach import Reach
 from ax_priorbo.engine.record.record import TrialRecord
 from ax_priorbo.engine.record.space import SearchSpace
 from ax_priorbo.engine.record.trials import Trial
 from ax_priorbo.engine.scheduling.best_arm import BestArm
 from ax_priorbo.engine.scheduling.schedule import Schedule, Step
+from ax_priorbo.engine.surrogates.fitting import MAP
 from ax_priorbo.engine.surrogates.surrogates import Surrogates
 from ax_priorbo.engine.surrogates.tables import emulators_for
+from ax_priorbo.engine.surrogates.transforms import Cube
+from ax_priorbo.engine.surrogates.trend import trend_warning
+from ax_priorbo.replication.tally import Mask
 
 _SEEDS = 2**31
+_GIVE_CONTEXT = "Call client.get_next_trials(1, fixed_parameters={})."
 
 
 class Study:
@@ -55,7 +64,7 @@ class Study:
         fallback_warning: type[Warning] = RuntimeWarning,
     ) -> None:
         self.options, self._warning, self._fallback = options, warning, Fallback(fallback_warning)
-        space = space if options.candidates is None else options.candidates.restrict(space)
+        space = options.restrict(space)
         self.record = TrialRecord.of(space, config, trials, safe=options.safety is not None)
         options.check_serves(self.record.config)
         self._surrogates: Surrogates | None = None
@@ -88,13 +97,27 @@ class Study:
                 options.model,
                 noisy=options.replication is not None,
                 safe=options.safety is not None,
+                drifts=options.plant.drift,
                 fallback=self._fallback,
             )
         return self._surrogates
 
     def check_tables(self) -> None:
-        """Raise now what a faulty table would raise at the next suggestion."""
+        """Raise now what a faulty table or an empty region would raise at the next suggestion."""
+        self._check_region(self.record.space.pinned({}))
         _ = self.surrogates
+
+    def trend(self, *, by_model: bool) -> str | None:
+        """Return a warning if the plant seems to drift unheeded; see `trend_warning`."""
+        if self.options.plant.drift or not self.record.tested.any():
+            return None
+        model = self.options.model
+        by_model = by_model and model.kind.is_adaptive and model.fitting is MAP  # no further fit
+        return self._fallback(
+            lambda: trend_warning(self.surrogates, by_model=by_model),
+            lambda: None,
+            instead="this step does not look for a trend",
+        )
 
     @cached_property
     def generator(self) -> Generator:
@@ -123,11 +146,14 @@ class Study:
             may_end: Whether reaching the confidence ends the study now. Within a batch it must
                 not, or the batch's earlier trials would be lost.
         """
-        options, seed, pinned = self.options, seed % _SEEDS, self.record.space.pinned(fixed or {})
+        options, seed, space = self.options, seed % _SEEDS, self.record.space
+        pinned = space.in_context(fixed or {}, _GIVE_CONTEXT)
         if arms > 1 and (options.replication or options.model.fitting.in_rounds):
             raise UnsupportedStudyError(
                 "Replication and ensembles need one arm each trial. Use n=1."
             )
+        self._check_region(pinned)
+        self._reach.check_can_reach(space, pinned)
         schedule = self._schedule(pinned, may_end)
         in_force = {"budget": options.budget, "safety": options.safety}
         step = self._fallback(
@@ -135,33 +161,54 @@ class Study:
             lambda: Step(None, {}),
             instead="this trial is a new setting",
         )
+        request = Request(
+            seed=seed, count=arms, pinned=pinned, initial=schedule.is_initial, reach=self._reach
+        )
         if step.setting is None:
-            rivals = schedule.rivals_to_new_setting()
-            request = Request(
-                seed=seed, count=arms, pinned=pinned, initial=schedule.is_initial, repeatable=rivals
-            )
             try:
-                new = self._generate(request)
+                new = self._generate(replace(request, repeatable=schedule.rivals_to_new_setting()))
                 return Suggestion(new.settings, new.notes | step.notes | in_force)
             except SpaceExhaustedError:
                 step = schedule.step_if_exhausted()
                 if step.setting is None:
                     raise
-        return Suggestion([self.record.setting(step.setting)], step.notes | in_force)
+        if self._reach.steps_to(setting := self.record.setting(step.setting)) == 1:
+            return Suggestion([setting], step.notes | in_force)
+        on_the_way = self.generator.generate(replace(request, target=setting))
+        return Suggestion(on_the_way.settings, on_the_way.notes | step.notes | in_force)
 
     def trials_left(self) -> float:
         """Return how many more trials the budget and a small discrete space allow."""
         options, record, left = self.options, self.record, math.inf
-        if record.space.size <= MOST_TO_ENUMERATE:
-            allowed = self._schedule(record.space.pinned({}), may_end=False).allowed
+        changes = options.plant.context or options.plant.drift  # then no setting is used up
+        if record.space.size <= MOST_TO_ENUMERATE and not changes:
+            self._check_region(record.space.pinned({}))
+            allowed = self._runnable(record.space.pinned({})) & record.repeatable
             if not (options.identifies and (allowed & record.tested).any()):
                 left = self.generator.untried()
         return left if options.budget is None else min(left, options.budget - len(record.notes))
 
+    @cached_property
+    def _reach(self) -> Reach:
+        return Reach.around(self.options.plant.max_step, self.record.latest)
+
+    def _check_region(self, pinned: Setting) -> None:
+        """Refuse rules that leave nothing, before any time goes into the tables."""
+        if self.record.space.rules and self._surrogates is None:
+            domain_of(Cube(self.record.space, []), pinned).check_not_empty()
+
+    def _runnable(self, pinned: Setting) -> Mask:
+        """Return which settings could run now. Under drift, no past run vouches for safety."""
+        record, runnable = self.record, self.record.runnable(pinned)
+        unsure = runnable.copy() if self.options.plant.drift else runnable & ~record.vouched
+        if self.options.safety and unsure.any():
+            runnable[unsure] = self.generator.are_safe(record.settings_where(unsure))
+        return runnable
+
     def _schedule(self, pinned: Setting, may_end: bool) -> Schedule:
-        are_safe = self.generator.are_safe if self.options.safety else None
-        runnable = self.record.runnable(pinned, are_safe)
-        return Schedule(self.options, self.record, runnable, self.best_arm, may_end=may_end)
+        record, runnable = self.record, self._runnable(pinned)
+        near = np.array([self._reach.steps_to(s or {}) == 1 for s in record.settings], dtype=bool)
+        return Schedule(self.options, record, runnable, near, self.best_arm, may_end=may_end)
 
     def _generate(self, request: Request) -> Suggestion:
         in_rounds = self.options.model.fitting.in_rounds

@@ -80,8 +80,8 @@ class LocalGainGP(DenseGP):
     ) -> None:
         prior = _no_simulations if prior is None else prior
         count = prior(train_X).shape[-1]
-        joint = [] if count < 2 else ["consensus"] if cautious else ["consensus", "blend"]
-        kinds = [*["local-gain"] * count, "plain", *joint]
+        kinds = member_kinds(count, cautious)
+        joint = kinds[count + 1 :]
         evenly = train_X.new_ones(len(joint), count) / count
         shares = torch.cat([torch.eye(count + 1, count).to(train_X), evenly])
         members = torch.arange(len(kinds)) if members is None else members
@@ -89,7 +89,7 @@ class LocalGainGP(DenseGP):
         options: dict[str, Any] = {"categorical": categorical, "rough": rough}
         options |= {"doubt": doubt, "cautious": cautious}
         close = torch.tensor([kind == "blend" for kind in kinds])
-        kernel = LocalGainKernel(prior, shares, train_X, close=close, **options)
+        kernel = self._kernel(prior, shares, train_X, close=close, **options)
         data = (train_X, train_Y, train_Yvar)
         super().__init__(*data, mean_module=_MeanOfKernel(kernel), covar_module=kernel, noise=noise)
         self.kinds, self._members = kinds, members
@@ -138,6 +138,9 @@ class LocalGainGP(DenseGP):
         spread(fitted, copies, members)
         return copies
 
+    def _kernel(self, prior: Prior, shares: Tensor, X: Tensor, **options: Any) -> LocalGainKernel:
+        return LocalGainKernel(prior, shares, X, **options)
+
     def _predict(self, X: Tensor, diag: bool) -> tuple[Tensor, Tensor]:
         rows = self._rows_of(X) if len(self.train_X) > LARGE else None
         if rows is None:
@@ -161,6 +164,12 @@ class LocalGainGP(DenseGP):
 
     def _prior_mean(self, X: Tensor, features: Tensor) -> Tensor:
         return self.covar_module.expectation(features)  # which spares running the simulations again
+
+
+def member_kinds(simulations: int, cautious: bool) -> list[str]:
+    """Return `LocalGainGP.kinds` for so many simulations."""
+    joint = [] if simulations < 2 else ["consensus"] if cautious else ["consensus", "blend"]
+    return [*["local-gain"] * simulations, "plain", *joint]
 
 
 def _no_simulations(X: Tensor) -> Tensor:

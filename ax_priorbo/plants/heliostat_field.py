@@ -15,6 +15,7 @@ RECEIVER_WIDTH, RECEIVER_HEIGHT = 4.1, 5.2
 RECEIVER_ELEVATION = 55.0
 RECEIVER_TILT = np.radians(25.0)
 LATITUDE = np.radians(50.9)
+SUNRISE, NOON, SUNSET = 6.0, 12.0, 18.0  # solar time
 
 _FIRST_ROW_RADIUS = 60.0
 _HALF_OPENING = np.radians(40.0)
@@ -28,16 +29,29 @@ class Field:
     Attributes:
         row: The ring it stands in, 0 nearest the tower.
         slant_range: Metres to the receiver's centre.
-        cosine: Share of the mirror's area that faces the sun.
+        beams: The `heliostats x 3` unit vectors towards it.
         incidence_cosine: Cosine of the angle between its beam and the receiver's normal.
         transmittance: Share of its beam that the air lets through.
     """
 
     row: NDArray[np.int64]
     slant_range: NDArray[np.float64]
-    cosine: NDArray[np.float64]
+    beams: NDArray[np.float64]
     incidence_cosine: NDArray[np.float64]
     transmittance: NDArray[np.float64]
+
+    def cosine(self, sun: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return the share of each mirror's area that faces the sun in this direction."""
+        # A mirror's normal bisects sun and beam, so this is the cosine of half their angle.
+        return np.sqrt((1 + self.beams @ sun) / 2)
+
+
+def sun_direction(hour: float) -> NDArray[np.float64]:
+    """Return the unit vector towards the sun at this solar time, at the equinox."""
+    angle = np.radians(15.0 * (hour - NOON))
+    return np.array(
+        [-np.sin(angle), -np.sin(LATITUDE) * np.cos(angle), np.cos(LATITUDE) * np.cos(angle)]
+    )
 
 
 def radial_staggered_layout() -> tuple[NDArray[np.float64], NDArray[np.int64]]:
@@ -63,19 +77,17 @@ def radial_staggered_layout() -> tuple[NDArray[np.float64], NDArray[np.int64]]:
 
 
 @cache
-def field_at_equinox_noon() -> Field:
-    """Return the field with the sun due south, at the latitude's angle from the zenith."""
+def heliostat_field() -> Field:
+    """Return the field."""
     positions, rows = radial_staggered_layout()
     beams = np.array([0.0, 0.0, RECEIVER_ELEVATION]) - positions
     slant_range = np.linalg.norm(beams, axis=1)
     beams /= slant_range[:, None]
-    sun = np.array([0.0, -np.sin(LATITUDE), np.cos(LATITUDE)])
     receiver_normal = np.array([0.0, np.cos(RECEIVER_TILT), -np.sin(RECEIVER_TILT)])
     return Field(
         row=rows,
         slant_range=slant_range,
-        # A mirror's normal bisects sun and beam, so this is the cosine of half their angle.
-        cosine=np.sqrt((1 + beams @ sun) / 2),
+        beams=beams,
         incidence_cosine=-beams @ receiver_normal,
         # The usual clear-day fit for ranges under a kilometre.
         transmittance=0.99321 - 1.176e-4 * slant_range + 1.97e-8 * slant_range**2,

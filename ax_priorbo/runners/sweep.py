@@ -10,11 +10,13 @@ from tqdm.auto import tqdm
 
 from ax_priorbo.engine.candidates.initial_design import space_filling
 from ax_priorbo.engine.checks import whole_number
+from ax_priorbo.engine.record.space import SearchSpace
 from ax_priorbo.runners.call import Function
 from ax_priorbo.runners.execution import Pool, metrics_in
 from ax_priorbo.simulations.columns import MIN_ROWS
 from ax_priorbo.simulations.simulation import Simulation
 from ax_priorbo.strategy.errors import ax_errors
+from ax_priorbo.strategy.node import PriorNode
 from ax_priorbo.strategy.search_space import space_of
 
 
@@ -30,7 +32,8 @@ def sweep(
     """Return the simulator's results on a Sobol design. The client gets no trial.
 
     Args:
-        client: Whose search space, with its constraints, is to be covered.
+        client: Whose search space, with its constraints, is to be covered. If it has a
+            `prior_strategy`, the `parameter_constraints` of that hold too.
         simulator: Takes the parameters by name, and returns the metrics by name; or a number, if
             there is one objective. A call that raises or dies leaves a row without metrics.
         rows: How many settings to draw. In a discrete space, repeats are run only once.
@@ -40,7 +43,7 @@ def sweep(
     """
     with ax_errors():
         rows, seed = whole_number("rows", rows, least=MIN_ROWS), whole_number("seed", seed, least=0)
-        settings = space_filling(space_of(client._experiment.search_space), rows, seed)
+        settings = space_filling(_space_of(client), rows, seed)
     pool = Pool(executor)
     futures, table, errors = [], [], []
     try:
@@ -63,3 +66,9 @@ def sweep(
         message = f"{len(errors)} of {len(settings)} calls of the simulator failed, {cause}"
         warnings.warn(message, AxWarning, stacklevel=2)
     return Simulation(pd.DataFrame(table), name=name)
+
+
+def _space_of(client: Client) -> SearchSpace:
+    space, strategy = space_of(client._experiment.search_space), client._maybe_generation_strategy
+    node = strategy and strategy.current_node
+    return node.options.plant.applied_to(space) if isinstance(node, PriorNode) else space

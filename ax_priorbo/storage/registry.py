@@ -17,6 +17,7 @@ from ax.storage.runner_registry import CORE_RUNNER_REGISTRY
 from ax_priorbo import acquisition
 from ax_priorbo.engine.methods import Method
 from ax_priorbo.engine.options import Options
+from ax_priorbo.engine.plant import PlantOptions
 from ax_priorbo.engine.record.catalogue import Candidates
 from ax_priorbo.engine.replication import Replication
 from ax_priorbo.runners.runner import ExecutorRunner, ReportedMetric
@@ -32,8 +33,8 @@ from ax_priorbo.strategy.errors import ax_errors
 from ax_priorbo.strategy.node import PriorNode
 
 FORMAT_VERSION = 1
-# A release that does not know `candidates` must refuse such a strategy, not suggest other rows.
-_WITH_CANDIDATES = 2
+# A release that does not know an option must refuse a strategy that has it, not ignore it.
+_WITH_CANDIDATES, _WITH_PLANT = 2, 3
 _PLAN = ("budget", "confidence", "tolerance", "safety")
 _SQL_TYPE = 77_410  # part of the format; any number that Ax does not use would have done
 
@@ -50,9 +51,16 @@ def check_version(version: object, what: str, newest: int = FORMAT_VERSION) -> N
 def _node_to_json(node: PriorNode) -> Json:
     options = node.options
     replication = options.replication and asdict(options.replication)
+    plant = {
+        name: list(value) if isinstance(value, tuple) else value
+        for name, value in asdict(options.plant).items()
+        if value
+    }
+    version = _WITH_PLANT if plant else _WITH_CANDIDATES if options.candidates else FORMAT_VERSION
     return {
         "__type": PriorNode.__name__,
-        "version": FORMAT_VERSION if options.candidates is None else _WITH_CANDIDATES,
+        "version": version,
+        "plant": plant,
         "candidates": options.candidates and table_to_json(options.candidates.table),
         "simulations": [[name, simulation_to_json(s)] for name, s in options.simulations.items()],
         "method": asdict(options.method),
@@ -64,7 +72,7 @@ def _node_to_json(node: PriorNode) -> Json:
 
 @ax_errors()
 def _node_from_json(data: dict[str, Any]) -> PriorNode:
-    check_version(data["version"], "The saved strategy", _WITH_CANDIDATES)
+    check_version(data["version"], "The saved strategy", _WITH_PLANT)
     plan, listed = data["plan"], data.get("candidates")
     replication = plan["replication"] and Replication(**plan["replication"])
     options = Options(
@@ -73,6 +81,7 @@ def _node_from_json(data: dict[str, Any]) -> PriorNode:
         initial_trials=data["initial_trials"],
         replication=replication,
         candidates=Candidates(table_from_json(listed)) if listed else None,
+        plant=PlantOptions().revised(**data.get("plant", {})),
         **{name: plan[name] for name in _PLAN},
     )
     return PriorNode(options, data["seed"])

@@ -1,7 +1,7 @@
 """The calls that give a client its strategy, and change it later."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import pandas as pd
 from ax.exceptions.core import AxWarning
@@ -40,6 +40,10 @@ def prior_strategy(
     safety: float | None = None,
     seed: int | None = None,
     candidates: pd.DataFrame | None = None,
+    context: Iterable[str] = (),
+    drift: bool = False,
+    max_step: Mapping[str, float] | None = None,
+    parameter_constraints: Iterable[str] = (),
 ) -> GenerationStrategy:
     """Return a strategy for `Client.set_generation_strategy` that learns from simulations.
 
@@ -61,6 +65,14 @@ def prior_strategy(
         seed: Makes the suggestions repeatable. The default is the client's `random_seed`.
         candidates: The only settings that may be suggested, up to 100,000, with a column for each
             parameter.
+        context: The parameters that are measured, not chosen, such as the sun's position. Give
+            their values for each trial in `fixed_parameters`, and to `recommend` in `at`.
+        drift: Whether the plant may change over the trials, in level and in optimum. Suggestions
+            and `recommend` are then for now.
+        max_step: By parameter, the most that it may change from one trial to the next, in its own
+            units.
+        parameter_constraints: Rules that every suggestion meets, such as `"kp * ki <= 2"` or
+            `"a + b + c == 100"`. They are read as arithmetic, and never run as code.
     """
     with ax_errors():
         options = Options.checked(
@@ -73,6 +85,10 @@ def prior_strategy(
             tolerance=tolerance,
             safety=safety,
             candidates=candidates,
+            context=context,
+            drift=drift,
+            max_step=max_step,
+            parameter_constraints=parameter_constraints,
         )
         seed = None if seed is None else whole_number("seed", seed, least=0)
     if options.simulations and not options.method.uses_simulations:
@@ -93,12 +109,19 @@ def revise(
     confidence: float | None = None,
     tolerance: float | None = None,
     safety: float | None = None,
+    context: Iterable[str] | None = None,
+    drift: bool | None = None,
+    max_step: Mapping[str, float] | None = None,
+    parameter_constraints: Iterable[str] | None = None,
 ) -> None:
     """Change these arguments of the client's `prior_strategy`, and keep the rest.
 
     A new `budget` sends a study that is identifying, or has ended, back to searching. A new
     `confidence` or `tolerance` alone lets it identify further. If the revised study could not go
     on, as with a faulty table, the client is left as it was.
+
+    `context`, `max_step` and `parameter_constraints` replace the earlier ones; an empty one removes
+    them.
     """
     node = node_of(client)
     before = node.options
@@ -110,6 +133,10 @@ def revise(
                 confidence=confidence,
                 tolerance=tolerance,
                 safety=safety,
+                context=context,
+                drift=drift,
+                max_step=max_step,
+                parameter_constraints=parameter_constraints,
             )
             if node.experiment.optimization_config is not None:
                 node.study().check_tables()

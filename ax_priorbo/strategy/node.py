@@ -88,6 +88,12 @@ class PriorNode(GenerationNode):
                 self._warned.add(message)
                 warnings.warn(message, AxWarning, stacklevel=2)
 
+    def warn_of_trend(self, study: Study, *, by_model: bool) -> None:
+        """Say once that the plant seems to drift."""
+        if "trend" not in self._warned and (message := study.trend(by_model=by_model)):
+            self._warned.add("trend")
+            warnings.warn(message, AxWarning, stacklevel=3)
+
     @contextmanager
     def without_model(self) -> Iterator[None]:
         """Tell Ax that there is no model, where it only asks in passing."""
@@ -133,6 +139,7 @@ class PriorNode(GenerationNode):
         suggestion = study.suggest(
             self.seed, fixed=fixed and fixed.parameters, arms=n or 1, may_end=not self._in_call
         )
+        self.warn_of_trend(study, by_model=suggestion.notes["phase"] == "search")
         return GeneratorRun(
             arms=[Arm(setting) for setting in suggestion.settings],
             model_predictions=_predictions(study, suggestion),

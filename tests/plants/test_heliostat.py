@@ -11,7 +11,11 @@ from ax_priorbo.plants.heliostat import (
     HeliostatPlant,
     simulated_plants,
 )
-from ax_priorbo.plants.heliostat_field import field_at_equinox_noon, radial_staggered_layout
+from ax_priorbo.plants.heliostat_field import (
+    heliostat_field,
+    radial_staggered_layout,
+    sun_direction,
+)
 
 PLANT, SIX = HeliostatPlant(), HeliostatPlant(zones=SIX_PARAMETERS)
 K = st.floats(*heliostat.K_BOUNDS)
@@ -26,10 +30,10 @@ def test_field_is_north_of_the_tower_and_mirrors_cannot_collide():
 
 def test_first_heliostat_matches_plane_geometry():
     # It stands due north, so sun, beam and receiver's normal lie in one plane.
-    field, elevation = field_at_equinox_noon(), np.arctan2(55, 60)
+    field, elevation = heliostat_field(), np.arctan2(55, 60)
     cosine = np.cos((np.radians(90 - 50.9) - elevation) / 2)
     incidence = np.cos(elevation - np.radians(25))
-    assert field.cosine[0] == pytest.approx(cosine)
+    assert field.cosine(sun_direction(12))[0] == pytest.approx(cosine)
     assert PLANT.beam_power[0] == pytest.approx(850 * 3.22 * 2.56 * cosine * 0.81 * 0.984, rel=1e-3)
     spread = np.linalg.norm([2.51e-3, 4e-3, 0.65e-3])
     assert PLANT.spot_size[0] == pytest.approx(np.hypot(55, 60) * spread / incidence**0.5)

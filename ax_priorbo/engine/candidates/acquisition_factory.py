@@ -21,6 +21,7 @@ from ax_priorbo.acquisition import (
     estimate_guidance,
 )
 from ax_priorbo.acquisition.pgei import Guidance
+from ax_priorbo.engine.candidates.baseline import Baseline
 from ax_priorbo.engine.surrogates.model_factory import DEFAULT_MODEL
 from ax_priorbo.engine.surrogates.surrogates import FittedModel
 from ax_priorbo.models import Committee, DenseGP
@@ -55,7 +56,7 @@ class AcquisitionKind:
     """An acquisition function, and what a search has to know of it.
 
     Attributes:
-        build: Takes the factory, `p x d` pending points and the rows of the results to beat.
+        build: Takes the factory, `p x d` pending points and what to improve on.
         weights: With which the members enter it, in any scale.
         is_logarithmic: Whether it is the log of a gain, which a probability can then discount.
         is_guided: Whether a simulation shifts it, beside any part that they have in the model.
@@ -63,7 +64,7 @@ class AcquisitionKind:
         notes: What to note in the trial.
     """
 
-    build: Callable[["AcquisitionFactory", Tensor, Tensor], AcquisitionFunction]
+    build: Callable[["AcquisitionFactory", Tensor, Baseline], AcquisitionFunction]
     weights: Callable[[FittedModel], Tensor] = _all_members
     is_logarithmic: bool = True
     is_guided: bool = False
@@ -90,13 +91,13 @@ class AcquisitionFactory:
         self.places = torch.cat([span for _, span in acting])
         self.committee = Committee([each for each, _ in acting], self.weights[self.places])
 
-    def __call__(self, pending: Tensor, baseline: Tensor) -> AcquisitionFunction:
-        """Return the function, given `p x d` pending points and the results' rows to beat."""
+    def __call__(self, pending: Tensor, baseline: Baseline) -> AcquisitionFunction:
+        """Return the function, given `p x d` pending points and what to improve on."""
         return self.kind.build(self, pending, baseline)
 
-    def best_f(self, baseline: Tensor) -> Tensor:
+    def best_f(self, baseline: Baseline) -> Tensor:
         """Return the value that each acting member has to beat."""
-        return self.model.members.levels[self.places][:, baseline].amax(dim=-1)
+        return baseline.levels[self.places].amax(dim=-1)
 
     @cached_property
     def is_noisy(self) -> bool:
@@ -131,7 +132,7 @@ def _improvement(
     kind: Callable[..., AcquisitionFunction],
     factory: AcquisitionFactory,
     pending: Tensor,
-    baseline: Tensor,
+    baseline: Baseline,
 ) -> AcquisitionFunction:
     return kind(factory.committee, factory.best_f(baseline), X_pending=pending)
 
@@ -140,9 +141,9 @@ def _noisy_improvement(
     kind: Callable[..., AcquisitionFunction],
     factory: AcquisitionFactory,
     pending: Tensor,
-    baseline: Tensor,
+    baseline: Baseline,
 ) -> AcquisitionFunction:
-    tested, noise = factory.model.data.X[baseline], factory.run_variances()[factory.places]
+    tested, noise = baseline.X, factory.run_variances()[factory.places]
     return kind(factory.committee, tested, noise, X_pending=pending)
 
 
@@ -150,18 +151,18 @@ def _on_believer(
     kind: Callable[..., AcquisitionFunction],
     factory: AcquisitionFactory,
     pending: Tensor,
-    _: Tensor,
+    _: Baseline,
 ) -> AcquisitionFunction:
     return kind(factory.committee.believing(pending) if len(pending) else factory.committee)
 
 
-def _kgcp(factory: AcquisitionFactory, pending: Tensor, baseline: Tensor) -> AcquisitionFunction:
+def _kgcp(factory: AcquisitionFactory, pending: Tensor, baseline: Baseline) -> AcquisitionFunction:
     if factory.is_noisy:
         return _noisy_improvement(LogNoisyKGCP, factory, pending, baseline)
     return _improvement(partial(LogKGCP, sharpness=_SHARPNESS), factory, pending, baseline)
 
 
-def _pgei(factory: AcquisitionFactory, pending: Tensor, baseline: Tensor) -> AcquisitionFunction:
+def _pgei(factory: AcquisitionFactory, pending: Tensor, baseline: Baseline) -> AcquisitionFunction:
     data, alpha = factory.model.data, factory.guidance.of_best()
     prior = data.mismatch.corrected if factory.model.spec.mismatch else data.simulated
     return PGEI(factory.committee, factory.best_f(baseline), prior, alpha, X_pending=pending)

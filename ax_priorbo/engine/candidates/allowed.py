@@ -9,8 +9,10 @@ from torch import Tensor
 
 from ax_priorbo.engine.candidates.constraints import Constraint
 from ax_priorbo.engine.candidates.domain import SAME_POINT, Domain, FineGrid, ListedDomain
+from ax_priorbo.engine.candidates.nonlinear import NonlinearRules
 from ax_priorbo.engine.record.parameters import Range, Setting
-from ax_priorbo.engine.record.space import LinearConstraint
+from ax_priorbo.engine.record.rules import Rule
+from ax_priorbo.engine.record.space import LinearConstraint, SearchSpace
 from ax_priorbo.engine.surrogates.transforms import Cube
 
 _NEGLIGIBLE_STEP = 1e-9  # rounding to it keeps within a constraint's tolerance
@@ -29,18 +31,9 @@ def domain_of(cube: Cube, pinned: Setting) -> Domain:
             levels[i] = unit
         elif isinstance(parameter, Range) and parameter.step > _NEGLIGIBLE_STEP:
             fine[i] = FineGrid(parameter.step / width, partial(_rounded, parameter, origin, width))
-    if (catalogue := cube.space.catalogue) is not None:
-        rows, box = (
-            cube.to_unit(torch.from_numpy(catalogue.coordinates)),
-            torch.stack(bounds, dim=1),
-        )
-        held = [i for i, name in enumerate(cube.space.tunable) if name in pinned]
-        wanted = rows.clone()
-        wanted[:, held] = box[0, held]
-        rows = rows[((cube.settle(wanted) - rows).abs() <= SAME_POINT).all(dim=-1)]
-        return ListedDomain(box, categorical=cube.categorical, settle=cube.settle, rows=rows)
-    inequalities, equalities = _by_kind(cube.space.constraints)
-    return Domain(
+    linear, nonlinear = _by_form(cube.space)
+    inequalities, equalities = _by_kind([*cube.space.constraints, *linear])
+    domain = Domain(
         torch.stack(bounds, dim=1),
         levels,
         cube.categorical,
@@ -48,7 +41,37 @@ def domain_of(cube: Cube, pinned: Setting) -> Domain:
         equalities=tuple(_on_cube(rule, cube) for rule in equalities),
         fine=fine,
         settle=cube.settle,
+        nonlinear=NonlinearRules(nonlinear, cube) if nonlinear else None,
     )
+    return domain if cube.space.catalogue is None else _listed(domain, cube)
+
+
+def _listed(domain: Domain, cube: Cube) -> ListedDomain:
+    """Return the catalogue's rows that have the pinned values and meet the constraints."""
+    catalogue, names = cube.space.catalogue, [*cube.space.tunable]
+    assert catalogue is not None
+    rows = cube.to_unit(torch.from_numpy(catalogue.coordinates))
+    free = [names.index(name) for name in catalogue.unlisted]
+    rows[:, free] = domain.bounds[0, free]
+    rows = rows[((domain.placed(rows) - rows).abs() <= SAME_POINT).all(dim=-1)]
+    if cube.space.rules or free:  # the others were checked when the rows were read
+        rows = rows[domain.admits(rows)]
+    return ListedDomain(domain.bounds, categorical=cube.categorical, settle=cube.settle, rows=rows)
+
+
+def _by_form(space: SearchSpace) -> tuple[list[LinearConstraint], list[Rule]]:
+    """Return the rules that are linear in the coordinates, and the others."""
+    linear, others = [], []
+    specs = {spec.name: spec for spec in space.inputs}
+    for rule in space.rules:
+        constants = {name: value for name, value in space.fixed.items() if name in rule.names}
+        used = [specs[name] for name in rule.names - constants.keys()]
+        is_bent = any(spec.log or spec.logit or spec.categories for spec in used)
+        if is_bent or (form := rule.linear_form(constants)) is None:
+            others.append(rule)
+        else:
+            linear.append(LinearConstraint(*form, rule.is_equality))
+    return linear, others
 
 
 def _rounded(parameter: Range, origin: float, width: float, unit: Tensor) -> Tensor:

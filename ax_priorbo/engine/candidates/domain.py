@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import torch
 from botorch.exceptions import BotorchError
@@ -13,11 +13,14 @@ from botorch.utils.sampling import draw_sobol_samples, get_polytope_samples
 from torch import Tensor
 
 from ax_priorbo.engine.candidates.constraints import Constraint, nearest_feasible, projected
+from ax_priorbo.engine.candidates.nonlinear import NonlinearRules
 from ax_priorbo.engine.errors import InvalidInputError
 
 SAME_POINT = 1e-9
+MOST_TO_ENUMERATE = 10_000
 _SLACK, _SLACK_OF_EQUALITY = 1e-10, 2e-9  # in the parameters' own units
 _MOST_REPAIRS = 32  # each takes a few milliseconds
+_THOROUGH = 4096  # points to try before a region counts as empty
 
 
 class FineGrid(NamedTuple):
@@ -29,7 +32,7 @@ class FineGrid(NamedTuple):
 
 @dataclass(frozen=True)
 class Domain:
-    """A box with discrete dimensions and linear constraints.
+    """A box with discrete dimensions and constraints.
 
     Attributes:
         bounds: `2 x d`. A fixed dimension has equal bounds.
@@ -39,6 +42,8 @@ class Domain:
         fine: The dimensions that are searched as continuous ones, and then rounded.
         margin: Maps `n x d` points to values that must not be negative; about 1 is well inside.
         anchors: `a x d` points where the margin is probably met, since a sample may find none.
+        nonlinear: The constraints that are not linear in the coordinates.
+        log_trials: Maps `n x d` points to the logarithm of the trials that it takes to get there.
         settle: Maps points that are the same setting to the same point.
     """
 
@@ -50,6 +55,8 @@ class Domain:
     fine: Mapping[int, FineGrid] = field(default_factory=dict)
     margin: Callable[[Tensor], Tensor] | None = None
     anchors: Tensor | None = None
+    nonlinear: NonlinearRules | None = None
+    log_trials: Callable[[Tensor], Tensor] | None = None
     settle: Callable[[Tensor], Tensor] = field(default_factory=torch.nn.Identity)
 
     @property
@@ -64,14 +71,35 @@ class Domain:
         axes = [levels for _, levels in sorted(self.levels.items())]
         return torch.cartesian_prod(*axes).view(-1, len(axes))
 
+    def placed(self, X: Tensor) -> Tensor:
+        """Return `n x d` points with the values of the fixed dimensions, such as a context."""
+        return self.settle(X.where(self.bounds[0] < self.bounds[1], self.bounds[0]))
+
+    def within(self, box: Tensor) -> Self | None:
+        """Return the part inside a `2 x d` box whose ends lie on the grids; None if it is empty."""
+        low, high = self.bounds[0].maximum(box[0]), self.bounds[1].minimum(box[1])
+        if (low > high + SAME_POINT).any():
+            return None
+        levels = {}
+        for i, every in self.levels.items():
+            levels[i] = every[(every >= low[i] - SAME_POINT) & (every <= high[i] + SAME_POINT)]
+            if not len(levels[i]):
+                return None
+            low[i], high[i] = levels[i][[0, -1]]
+        low = low.minimum(self.bounds[1])
+        return replace(self, bounds=torch.stack([low, high.maximum(low)]), levels=levels)
+
     def snap(self, X: Tensor) -> Tensor:
-        """Move `n x d` points into the box, to their nearest levels and towards the equalities."""
-        if not self.equalities or not len(X):
+        """Move `n x d` points into the box, to their nearest levels and towards the constraints.
+
+        Linear inequalities are heeded only beside nonlinear constraints; see `repaired`.
+        """
+        if not (self.equalities or self.nonlinear) or not len(X):
             return self._on_grids(X)
-        movable = torch.ones(X.shape[-1], dtype=torch.bool)
-        X = self._on_grids(projected(X.clamp(*self.bounds), self.equalities, self.bounds, movable))
+        movable = self.bounds[0] < self.bounds[1]
+        X = self._on_grids(self._projected(X.clamp(*self.bounds), movable))
         movable[[*self.levels, *self.fine]] = False
-        return projected(X, self.equalities, self.bounds, movable)
+        return self._projected(X, movable)
 
     def repaired(self, X: Tensor) -> Tensor:
         """Return `n x d` snapped points, with the first few that break a constraint moved inside.
@@ -84,7 +112,7 @@ class Domain:
                 steps[i] = float(gaps.mean())
             else:
                 uneven[i] = levels
-        for row in (~self.admits(X)).nonzero()[:_MOST_REPAIRS, 0]:
+        for row in (~self._admits_linear(X)).nonzero()[:_MOST_REPAIRS, 0]:
             rules = self.inequalities, self.equalities
             if (x := nearest_feasible(X[row], *rules, self.bounds, uneven, steps)) is not None:
                 X[row] = x
@@ -92,7 +120,7 @@ class Domain:
 
     def check_not_empty(self) -> None:
         """Refuse constraints that no point meets."""
-        if not len(self.sample(_MOST_REPAIRS, seed=0)):
+        if not any(len(self.sample(n, seed=0)) for n in (_MOST_REPAIRS, _THOROUGH)):
             raise InvalidInputError(
                 "No setting meets all parameter constraints, given the bounds, the grids, and any "
                 "candidates and fixed values. Loosen one of these."
@@ -100,6 +128,10 @@ class Domain:
 
     def admits(self, X: Tensor) -> Tensor:
         """Return which of `n x d` points meet the constraints."""
+        met = self._admits_linear(X)
+        return met if self.nonlinear is None else met & self.nonlinear.admits(X)
+
+    def _admits_linear(self, X: Tensor) -> Tensor:
         met = torch.ones(len(X), dtype=torch.bool)
         for indices, coefficients, bound in self.inequalities:
             met &= X[:, indices] @ coefficients >= bound - _SLACK
@@ -126,11 +158,17 @@ class Domain:
         X = self._on_grids(X)
         found = X[self.admits(X)]
         if len(found) < max(n // 8, 1):  # too little of the box is left for rejection
-            walk = self.snap(self._walk(n, seed))
+            walk = self._walk(n, seed) if self.nonlinear is None else X[~self.admits(X)]
+            walk = self.snap(walk)
             found = torch.cat([found, walk[self.admits(walk)]])
         if len(found.unique(dim=0)) < min(n, _MOST_REPAIRS):
             moved = self.repaired(X[~self.admits(X)])
             found = torch.cat([found[: max(n - _MOST_REPAIRS, 1)], moved[self.admits(moved)]])
+        if self.nonlinear and len(found.unique(dim=0)) < n and self.size <= MOST_TO_ENUMERATE:
+            # Few whole numbers may meet a rule, and rounding misses them.
+            return ListedDomain(self.bounds, rows=self.grid()[self.admits(self.grid())]).sample(
+                n, seed
+            )
         return found[:n]
 
     def neighbours(self, x: Tensor) -> Tensor:
@@ -149,6 +187,11 @@ class Domain:
         if not len(others):
             return torch.full((len(X),), torch.inf).to(X)
         return torch.cdist(self.settle(X), self.settle(others), p=torch.inf).amin(dim=-1)
+
+    def _projected(self, X: Tensor, movable: Tensor) -> Tensor:
+        if self.nonlinear is None:
+            return projected(X, self.equalities, self.bounds, movable)
+        return self.nonlinear.projected(X, self.inequalities, self.equalities, self.bounds, movable)
 
     def _on_grids(self, X: Tensor) -> Tensor:
         X = X.clamp(*self.bounds)
@@ -198,6 +241,11 @@ class ListedDomain(Domain):
     def grid(self) -> Tensor:
         """Return them all."""
         return self.rows
+
+    def within(self, box: Tensor) -> Self | None:
+        """Return the rows inside a `2 x d` box."""
+        outside = (self.settle(self.rows.clamp(*box)) - self.rows).abs().amax(dim=-1)
+        return replace(self, rows=self.rows[outside <= SAME_POINT])
 
     def snap(self, X: Tensor) -> Tensor:
         """Return the row nearest to each of `n x d` points."""

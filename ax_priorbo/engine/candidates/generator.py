@@ -16,6 +16,7 @@ from ax_priorbo.engine.candidates.initial_design import away_from_crashes, initi
 from ax_priorbo.engine.candidates.safe_region import expected_margin, safe_part, safety_margin
 from ax_priorbo.engine.candidates.safe_start import retreat, safest_point
 from ax_priorbo.engine.candidates.search import Search
+from ax_priorbo.engine.candidates.steps import Steps
 from ax_priorbo.engine.candidates.trust import trust_columns
 from ax_priorbo.engine.errors import (
     EngineError,
@@ -24,6 +25,7 @@ from ax_priorbo.engine.errors import (
 )
 from ax_priorbo.engine.record.objectives import Quantity
 from ax_priorbo.engine.record.parameters import Setting
+from ax_priorbo.engine.record.reach import Reach
 from ax_priorbo.engine.surrogates.surrogates import Surrogates
 from ax_priorbo.models.fitting.flat import FlatView
 from ax_priorbo.replication.tally import Mask
@@ -50,7 +52,9 @@ class Request:
         count: How many settings, each chosen with the ones before it pending.
         pinned: Values that they must have.
         initial: Whether initial trials are still due.
+        reach: How far the first of them may lie from the latest trial.
         repeatable: Tested settings to run again instead, if one is as good as the new one.
+        target: A setting beyond the reach to move towards, instead of searching for one.
         length: An ensemble's length-scale.
     """
 
@@ -58,7 +62,9 @@ class Request:
     count: int
     pinned: Setting
     initial: bool
-    repeatable: Sequence[Setting]
+    reach: Reach
+    repeatable: Sequence[Setting] = ()
+    target: Setting | None = None
     length: float | None = None
 
 
@@ -86,32 +92,31 @@ class Generator:
     def generate(self, request: Request) -> Suggestion:
         """Return new settings, or raise why there are none."""
         domain, pending = self._domain(request.pinned, request.seed), self._pending
+        settings = []
         for _ in range(request.count):
-            point, notes = self._next(domain, pending, request)
-            if not len(point):
-                raise self._nothing_left(domain, pending)
+            point, notes = self._next_within_reach(domain, pending, request)
+            if (place := notes.pop("repeat", None)) is not None:
+                return Suggestion([request.repeatable[place]], notes | {"phase": "replicate"})
             pending = torch.cat([pending, point])
-        if (place := notes.pop("repeat", None)) is not None:
-            return Suggestion([request.repeatable[place]], notes | {"phase": "replicate"})
-        points = pending[len(self._pending) :]
-        return Suggestion([self._cube.setting_at(x, request.pinned) for x in points], notes)
+            settings.append(self._cube.setting_at(point[0], request.pinned))
+            request = replace(request, reach=Reach.around(request.reach.max_step, settings[-1]))
+        return Suggestion(settings, notes)
 
-    def optimum(self) -> Setting:
-        """Return the setting with the best prediction in the whole space, tested or not."""
-        pinned = self._cube.space.pinned({})
+    def optimum(self, pinned: Setting) -> Setting:
+        """Return the setting with these values that has the best prediction, tested or not."""
         domain = self._domain(pinned, seed=0)
-        if not len(point := Search(self._surrogates, self._kind).optimum(domain, seed=0)):
+        if not len(point := self._search_in(domain).optimum(domain, seed=0)):
             raise self._nothing_left(domain, self._pending)
         return self._cube.setting_at(point[0], pinned)
 
     def best_of(self, settings: Sequence[Setting]) -> int | None:
         """Return which setting has the best prediction, among those likely to be feasible."""
-        return Search(self._surrogates, self._kind).best_of(self._cube.points(settings))
+        return self._search_in(None).best_of(self._cube.points(settings))
 
     @torch.no_grad()
     def acquisition_values(self, X: Tensor, pending: Tensor) -> Tensor:
         """Return the method's values at `b x 1 x d` points, given `p x d` pending ones."""
-        return Search(self._surrogates, self._kind).acquisition(pending)(X)
+        return self._search_in(None).acquisition(pending)(X)
 
     def untried(self) -> int:
         """Return how many settings of a small discrete space could be suggested now."""
@@ -131,6 +136,44 @@ class Generator:
         """Return what is made of each simulation, as `{column: {name: value}}`."""
         models = map(self._surrogates.model, quantities)
         return trust_columns([AcquisitionFactory(model, self._kind) for model in models])
+
+    def _next_within_reach(self, domain: Domain, pending: Tensor, request: Request) -> _Found:
+        """Return the best new point or, if that is too far, a step towards it."""
+        steps, target = Steps(self._cube, request.reach), request.target
+        notes: dict[str, Any] = {}
+        if target is None:
+            tolled = (
+                replace(domain, log_trials=steps.log_trials) if request.reach.origin else domain
+            )
+            point, notes = self._next(tolled, pending, request)
+            if not len(point):
+                raise self._nothing_left(domain, pending)
+            target = self._cube.setting_at(point[0], request.pinned)
+            if request.reach.steps_to(target) == 1 or notes.get("repeat") is not None:
+                return point, notes
+        choose, failures = None, self._surrogates.failures
+        if notes.get("phase") != "initial" and self._surrogates.can_predict:
+            search, taken = self._search_in(domain, request.length), self._taken(pending)
+            choose = partial(search.candidate, pending=pending, taken=taken, seed=request.seed)
+        if not len(point := steps.towards(target, domain, choose, failures, request.seed)):
+            safe = "" if self.safety is None else f" and is safe with probability {self.safety:.4g}"
+            raise SpaceExhaustedError(
+                f"No setting within max_step of the latest trial meets the parameter constraints"
+                f"{safe}. Attach the setting that the plant is to go on from, or raise max_step "
+                "with `revise`."
+            )
+        return point, notes | {"towards": target}
+
+    def _taken(self, pending: Tensor) -> Tensor:
+        """Return the points not to search. If the plant changes, old settings may serve again."""
+        surrogates = self._surrogates
+        return torch.cat(
+            [surrogates.failures if surrogates.changes else surrogates.tested, pending]
+        )
+
+    def _search_in(self, domain: Domain | None, length: float | None = None) -> Search:
+        domain = domain or domain_of(self._cube, self._cube.space.pinned({}))
+        return Search(self._surrogates, self._kind, domain, length)
 
     def _next(self, domain: Domain, pending: Tensor, request: Request) -> _Found:
         surrogates, seed = self._surrogates, request.seed
@@ -154,7 +197,9 @@ class Generator:
             return away_from_crashes(tables, domain, taken, seed), {"phase": "initial"}
         initial = partial(self._initial, domain, taken, seed)
         if request.initial or not surrogates.can_predict:
-            return initial()
+            found = initial()
+            if len(found[0]) or not (surrogates.changes and surrogates.can_predict):
+                return found
         if surrogates.is_adaptive and len(self._config.quantities) == 1:
             row = untried_best_row(surrogates.data(self._config.objective), domain, taken)
             if len(row):
@@ -177,12 +222,12 @@ class Generator:
         return point, {"phase": "initial"}
 
     def _search(self, domain: Domain, pending: Tensor, taken: Tensor, request: Request) -> _Found:
-        search = Search(self._surrogates, self._kind, request.length)
-        point = search.candidate(domain, pending, taken, request.seed + len(taken))
+        search = self._search_in(domain, request.length)
+        point = search.candidate(domain, pending, self._taken(pending), request.seed + len(taken))
         if not len(point):
             return point, {}
         # A length-scale that was not fitted says nothing of what there is to gain.
-        fitted = search if request.length is None else Search(self._surrogates, self._kind)
+        fitted = search if request.length is None else self._search_in(domain)
         notes = {"phase": "search", **self._notes(fitted.factory)}
         if not self._config.is_multiple:
             notes["gain"] = fitted.gain(point)
@@ -226,6 +271,11 @@ class Generator:
         if len(pending):
             return ResultsNeededError(f"{said} yet. Complete the trials that are running.")
         names = [limit.quantity.name for limit in self._surrogates.feasibility.unmeasured]
+        if context := self._cube.space.context:
+            return SpaceExhaustedError(
+                f"{said} at this value of {list(context)}. Wait for conditions nearer to the "
+                "tested ones, or attach and complete a trial that you know to be safe in these."
+            )
         if not names and len(domain.permitted(self._surrogates.tested)):
             return SpaceExhaustedError(
                 f"{said}. Call `recommend`, or lower `safety` with `revise`."

@@ -33,13 +33,14 @@ def initial_point(
     Returns:
         `1 x d`, or `0 x d` if the domain is used up.
     """
+    seen = domain.placed(taken)  # another context does not make a setting new
     for candidates in _sequence(tables, domain, seed):
-        fresh = candidates[domain.distance(candidates, taken) > DISTINCT]
+        fresh = candidates[domain.distance(candidates, seen) > DISTINCT]
         if len(fresh):
             return fresh[:1]
 
     def remoteness(X: Tensor) -> Tensor:
-        return domain.distance(X.squeeze(1), taken)
+        return domain.distance(X.squeeze(1), seen)
 
     return ranked_candidates(remoteness, domain, hints=taken[:0], taken=taken, seed=seed)[:1]
 
@@ -49,11 +50,11 @@ def away_from_crashes(tables: EmulatedTables, domain: Domain, taken: Tensor, see
 
     A plateau of crashes gives a model nothing to follow. So each crash repels the next trial.
     """
-    reach = _CRASH_REACH * domain.bounds.shape[-1] ** 0.5
+    reach, crashes = _CRASH_REACH * domain.bounds.shape[-1] ** 0.5, domain.placed(taken)
 
     def worth(X: Tensor) -> Tensor:
         X = X.squeeze(1)
-        squared = (X[:, None] - taken).square().sum(dim=-1)
+        squared = (X[:, None] - crashes).square().sum(dim=-1)
         nearness = (-squared / (2 * reach**2)).exp().sum(dim=-1)
         return -tables.widths_from_best(X).mean(dim=-1) - _COST_OF_CRASH * nearness
 

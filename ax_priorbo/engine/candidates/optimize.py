@@ -12,12 +12,11 @@ from botorch.generation import gen_candidates_scipy
 from torch import Tensor
 from torch.nn.functional import logsigmoid
 
-from ax_priorbo.engine.candidates.domain import SAME_POINT, Domain, ListedDomain
+from ax_priorbo.engine.candidates.domain import MOST_TO_ENUMERATE, SAME_POINT, Domain, ListedDomain
 
 Acquisition = Callable[[Tensor], Tensor]
 """Maps `n x 1 x d` points to `n` values, as an acquisition function does."""
 
-MOST_TO_ENUMERATE = 10_000
 _RAW_SAMPLES, _RAW_ROWS = 512, 4096
 _RESTARTS = 10
 _START_SPACING = 0.1
@@ -135,7 +134,9 @@ def _climb(
         for rules in (domain.inequalities, domain.equalities)
     )
     options: dict[str, float] = {"maxiter": 50}
-    if inequalities or equalities:
+    is_bent = domain.nonlinear is not None and not domain.nonlinear.dimensions <= {*hold}
+    nonlinear = domain.nonlinear.for_botorch(starts) if domain.nonlinear and is_bent else None
+    if inequalities or equalities or nonlinear:
         options["max_optimization_problem_aggregation_size"] = 1
     else:
         options["factr"] = 1e11
@@ -149,6 +150,7 @@ def _climb(
             domain.bounds[1],
             inequality_constraints=inequalities or None,
             equality_constraints=equalities or None,
+            nonlinear_inequality_constraints=nonlinear,
             fixed_features={i: starts[:, i] for i in hold} or None,
             options=options,
         )

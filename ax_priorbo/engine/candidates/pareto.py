@@ -16,14 +16,18 @@ _LEAST_DEPTH = 0.5  # below the front, in deviations of the results
 class Front:
     """The tested settings that are probably feasible, and those among them that none dominates.
 
+    Args:
+        surrogates: The models.
+        X: The `n x d` tested settings, as they would run now.
+
     Attributes:
         points: The `k x d` settings on the front.
     """
 
-    def __init__(self, surrogates: Surrogates) -> None:
+    def __init__(self, surrogates: Surrogates, X: Tensor) -> None:
         self._config = surrogates.config
         self._models = [surrogates.model(objective) for objective in self._config.objectives]
-        self._committees, X = [m.members.committee for m in self._models], self._models[0].data.X
+        self._committees = [model.members.committee for model in self._models]
         with torch.no_grad():
             self._feasible = X[surrogates.feasibility.log_met(X) >= math.log(0.5)]
         rivals = self._feasible if len(self._feasible) else X

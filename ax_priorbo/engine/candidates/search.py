@@ -9,26 +9,39 @@ from torch import Tensor
 
 from ax_priorbo.acquisition import WMEI
 from ax_priorbo.engine.candidates.acquisition_factory import AcquisitionFactory, AcquisitionKind
+from ax_priorbo.engine.candidates.baseline import PROBABLY_FEASIBLE, Baseline, as_run_in
 from ax_priorbo.engine.candidates.domain import Domain
 from ax_priorbo.engine.candidates.optimize import Acquisition, ranked_candidates, scattered
 from ax_priorbo.engine.candidates.pareto import Front
-from ax_priorbo.engine.candidates.trial_cost import TrialCost
+from ax_priorbo.engine.candidates.trial_cost import RunningCost, TrialCost
 from ax_priorbo.engine.surrogates.surrogates import Surrogates
 
 # Lenz's methods can stay hopeful about a simulation's optimum after it has been tried.
 _CLEARANCE_IF_LED = 1e-3
 _NEAR_INCUMBENT, _NEAR_REACHES = 64, (1e-2, 10**-0.7)
+_PROBES = 256
 _AS_GOOD = math.log(0.9)
-_SURELY_FEASIBLE, _PROBABLY_FEASIBLE = math.log(0.975), math.log(0.5)
+_SURELY_FEASIBLE = math.log(0.975)
 
 
 class Search:
-    """Works on the unit cube. `pending` is `p x d`; `taken` adds the tested points."""
+    """Works on the unit cube. `pending` is `p x d`; `taken` adds the tested points.
+
+    Args:
+        surrogates: The models.
+        kind: The method's acquisition function.
+        domain: Its fixed values are the conditions in which to improve on the tested settings.
+        length: An ensemble's length-scale.
+    """
 
     def __init__(
-        self, surrogates: Surrogates, kind: AcquisitionKind, length: float | None = None
+        self,
+        surrogates: Surrogates,
+        kind: AcquisitionKind,
+        domain: Domain,
+        length: float | None = None,
     ) -> None:
-        self._surrogates, self._config = surrogates, surrogates.config
+        self._surrogates, self._config, self._domain = surrogates, surrogates.config, domain
         self.factory = AcquisitionFactory(surrogates.model(self._config.objective, length), kind)
         self._members, self._data, self._spec = self.factory.model
 
@@ -48,7 +61,12 @@ class Search:
         kind = self.factory.kind
         is_led = self._spec.kind.is_scored or kind.is_guided
         clearance = max(kind.clearance, _CLEARANCE_IF_LED * is_led)
-        return self._best(self.acquisition(pending), domain, taken, seed, clearance)
+        gain, log_trials = self.acquisition(pending), domain.log_trials
+        if self._is_running and kind.is_logarithmic and not self._config.is_multiple:
+            gain = self._for_its_cost(gain, domain, seed)
+        if log_trials is None or not kind.is_logarithmic:
+            return self._best(gain, domain, taken, seed, clearance)
+        return self._best(lambda X: gain(X) - log_trials(X[:, 0]), domain, taken, seed, clearance)
 
     def optimum(self, domain: Domain, seed: int) -> Tensor:
         """Return the `1 x d` point with the best prediction that should meet the constraints."""
@@ -65,7 +83,7 @@ class Search:
         """Return which of `n x d` points has the best prediction among those likely feasible."""
         committee, log_met = self._members.committee, self._surrogates.feasibility.log_met(X)
         means = committee.weights @ committee.marginals(X)[0]
-        for least in (_SURELY_FEASIBLE, _PROBABLY_FEASIBLE):
+        for least in (_SURELY_FEASIBLE, PROBABLY_FEASIBLE):
             if (fit := log_met >= least).any():
                 return int(means.where(fit, -torch.inf).argmax())
         return None
@@ -74,7 +92,7 @@ class Search:
     def gain(self, point: Tensor) -> float:
         """Return the improvement on the best estimate to be expected of a `1 x d` point."""
         committee = self._members.committee
-        best_f = committee.marginals(self._data.X[self._baseline])[0].amax(dim=-1)
+        best_f = committee.marginals(self._baseline.X)[0].amax(dim=-1)
         log_gain = self._if_feasible(WMEI(committee, best_f))(point.unsqueeze(1))
         return abs(self._data.scale.factor) * float(log_gain.exp())
 
@@ -113,11 +131,24 @@ class Search:
             smooth=self._spec.kind.is_smooth,
         )[:1]
 
+    @property
+    def _is_running(self) -> bool:
+        """Whether the conditions change, so that the search has no end at which to be repaid."""
+        return self._surrogates.changes or as_run_in(self._domain, self._data.X) is not self._data.X
+
+    def _for_its_cost(self, log_gain: Acquisition, domain: Domain, seed: int) -> Acquisition:
+        nearby = domain.snap(scattered(self._incumbents(), _NEAR_REACHES, seed))
+        X = domain.permitted(torch.cat([nearby, domain.sample(_PROBES, seed)]))
+        if not len(X):
+            return log_gain
+        with torch.no_grad():
+            most = float(log_gain(domain.settle(X).unsqueeze(1)).max().exp())
+        cost = RunningCost(self.factory.model, self._baseline, most)
+        return lambda X: log_gain(X) - cost(X.squeeze(-2))
+
     def _incumbents(self) -> Tensor:
         """Return the points to search around: copies of the best result, or of the front."""
-        best = self._data.X[self._baseline][self._data.Y[self._baseline].argmax(dim=0)]
-        if self._config.is_multiple:
-            best = self._front.points
+        best = self._front.points if self._config.is_multiple else self._baseline.best[None]
         return best[torch.arange(_NEAR_INCUMBENT) % len(best)]
 
     def _if_feasible(self, log_gain: Acquisition) -> Acquisition:
@@ -128,11 +159,8 @@ class Search:
 
     @cached_property
     def _front(self) -> Front:
-        return Front(self._surrogates)
+        return Front(self._surrogates, as_run_in(self._domain, self._data.X))
 
     @cached_property
-    @torch.no_grad()
-    def _baseline(self) -> Tensor:
-        """The rows to improve on: those probably feasible or, failing that, the worst."""
-        rows = (self._surrogates.feasibility.log_met(self._data.X) >= _PROBABLY_FEASIBLE).nonzero()
-        return rows.flatten() if len(rows) else self._data.Y.argmin().view(1)
+    def _baseline(self) -> Baseline:
+        return Baseline.of(self.factory.model, self._surrogates.feasibility, self._domain)

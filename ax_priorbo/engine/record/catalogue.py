@@ -24,26 +24,32 @@ class Catalogue:
 
     Attributes:
         coordinates: `n x d`.
+        unlisted: The context parameters for which the settings hold at any value.
     """
 
-    def __init__(self, space: SearchSpace, settings: Sequence[Setting]) -> None:
-        self._keys = dict.fromkeys(tuple(setting.items()) for setting in settings)
-        self._rows = list(self._keys)
-        rows = torch.tensor(
-            [space.coordinates(dict(row)) for row in self._rows], dtype=torch.double
-        )
+    def __init__(
+        self, space: SearchSpace, settings: Sequence[Setting], unlisted: tuple[str, ...]
+    ) -> None:
+        self.unlisted = unlisted
+        self._names = [n for n in (*space.tunable, *space.fixed) if n not in unlisted]
+        self._keys = {self._key(setting): setting for setting in settings}
+        self._rows = list(self._keys.values())
+        rows = torch.tensor([*map(space.coordinates, self._rows)], dtype=torch.double)
         self.coordinates = settle(rows, space.inputs).numpy()
         self._widths = np.where(
             np.ptp(self.coordinates, axis=0) > 0, np.ptp(self.coordinates, axis=0), 1
         )
 
     def __contains__(self, setting: Setting) -> bool:
-        return tuple(setting.items()) in self._keys
+        return self._key(setting) in self._keys
 
     def nearest(self, coordinates: Sequence[float]) -> Setting:
         """Return the setting at these coordinates, exactly as it was listed."""
         gaps = np.abs(self.coordinates - coordinates) / self._widths
         return dict(self._rows[int(gaps.sum(axis=1).argmin())])
+
+    def _key(self, setting: Setting) -> tuple[object, ...]:
+        return tuple(map(setting.get, self._names))
 
 
 class Candidates:
@@ -73,10 +79,15 @@ class Candidates:
 
     def restrict(self, space: SearchSpace) -> SearchSpace:
         """Return the space with only these rows allowed; refuse rows that it does not allow."""
-        # Rows at another value of a disabled parameter are passed over, but no mistake.
-        whole = replace(space, held={}, catalogue=None)
+        # Rows at another value of a disabled parameter are passed over, but no mistake. Nor are
+        # those that a rule forbids, or a constraint that depends on the context.
+        unlisted = tuple(name for name in space.context if find(self.table, name) is None)
+        constraints = tuple(c for c in space.constraints if c.weights.keys().isdisjoint(unlisted))
+        whole = replace(space, held={}, catalogue=None, rules=(), constraints=constraints)
         if self._read is None or self._read[0] != repr(whole):
-            self._read = repr(whole), Catalogue(whole, self._settings(whole))
+            anywhere = {name: whole.tunable[name].value_at(-math.inf) for name in unlisted}
+            settings = self._settings(replace(whole, backfill={**whole.backfill, **anywhere}))
+            self._read = repr(whole), Catalogue(whole, settings, unlisted)
         return replace(space, catalogue=self._read[1])
 
     def _settings(self, space: SearchSpace) -> list[Setting]:

@@ -26,6 +26,7 @@ class Results:
 
     Attributes:
         runs: The setting and outcome of each run that has ended, or broken a limit.
+        ages: How many trials each of these lies before the one after the latest of them.
         failures: The setting of each run that crashed, or gave no usable objective.
         hyperparameters: Those that suggested the latest trial to have ended, if they were noted.
     """
@@ -33,6 +34,7 @@ class Results:
     space: SearchSpace
     config: OptimizationConfig
     runs: tuple[tuple[Setting, Outcome], ...]
+    ages: tuple[int, ...]
     failures: tuple[Setting, ...]
     hyperparameters: Sequence[Sequence[float]] | None
 
@@ -139,7 +141,7 @@ class TrialRecord:
     @cached_property
     def results(self) -> Results:
         """What the models are to learn from."""
-        runs, failures, hyperparameters = [], [], None
+        runs, indices, failures, hyperparameters = [], [], [], None
         for place, trial in enumerate(self.trials):
             if trial.status is not Status.PENDING:
                 hyperparameters = trial.notes.get("hyperparameters") or hyperparameters
@@ -150,7 +152,15 @@ class TrialRecord:
             outcome = {**self.estimates[place], **self.outcomes[place]}
             if outcome or trial.status is Status.STOPPED:
                 runs.append((setting, outcome))
-        return Results(self.space, self.config, tuple(runs), tuple(failures), hyperparameters)
+                indices.append(trial.index)
+        ages = tuple(indices[-1] + 1 - index for index in indices)
+        return Results(self.space, self.config, tuple(runs), ages, tuple(failures), hyperparameters)
+
+    @property
+    def latest(self) -> Setting:
+        """Where the plant is or is about to be: the values of the last trial not withdrawn."""
+        ran = [trial for trial in self.trials if trial.status is not Status.WITHDRAWN]
+        return {**self.space.backfill, **ran[-1].values} if ran else {}
 
     @cached_property
     def inside(self) -> Mask:
@@ -218,8 +228,8 @@ class TrialRecord:
         repeats = (self.tally.counts - 1).clip(0)
         return bool(repeats.sum() >= 2 and not self.tally.variances[repeats > 0].any())
 
-    def runnable(self, pinned: Setting, are_safe: Callable[[list[Setting]], Mask] | None) -> Mask:
-        """Return which settings could run now, with these values and a model's word on safety."""
+    def runnable(self, pinned: Setting) -> Mask:
+        """Return which settings have these values, and do not keep failing."""
         in_a_row: Counter[int] = Counter()
         for place, number in enumerate(self.numbers):
             in_a_row[number] = 0 if place in self._valued else in_a_row[number]
@@ -229,8 +239,6 @@ class TrialRecord:
             setting = self.setting(number)
             matches = all(setting.get(name, value) == value for name, value in pinned.items())
             runnable[number] = matches and in_a_row[number] < _MOST_FAILURES
-        if are_safe is not None and (unsure := runnable & ~self.vouched).any():
-            runnable[unsure] = are_safe(self.settings_where(unsure))
         return runnable
 
     @cached_property

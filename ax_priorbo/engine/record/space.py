@@ -17,6 +17,7 @@ from ax_priorbo.engine.record.parameters import (
     Tunable,
     Value,
 )
+from ax_priorbo.engine.record.rules import Rule
 from ax_priorbo.simulations.query import Array, Input
 
 _TOLERANCE = 1e-8  # Ax's, for a constraint
@@ -46,9 +47,14 @@ class Condition(NamedTuple):
 
 
 class Listing(Protocol):
-    """The only settings that may run, with their `n x d` coordinates."""
+    """The only settings that may run, with their `n x d` coordinates.
+
+    Attributes:
+        unlisted: The context parameters for which the settings hold at any value.
+    """
 
     coordinates: Array
+    unlisted: tuple[str, ...]
 
     def __contains__(self, setting: Setting) -> bool: ...
 
@@ -66,6 +72,8 @@ class SearchSpace:
             still inform the models.
         backfill: The values that parameters had in trials from before they were added.
         catalogue: If the study lists its candidates, those.
+        rules: The strategy's parameter constraints; `constraints` are the experiment's.
+        context: The tunable parameters that are measured, not chosen.
     """
 
     parameters: tuple[Parameter, ...]
@@ -74,6 +82,8 @@ class SearchSpace:
     held: Mapping[str, Value] = field(default_factory=dict)
     backfill: Mapping[str, Value] = field(default_factory=dict)
     catalogue: Listing | None = None
+    rules: tuple[Rule, ...] = ()
+    context: tuple[str, ...] = ()
 
     @cached_property
     def tunable(self) -> dict[str, Tunable]:
@@ -115,6 +125,7 @@ class SearchSpace:
             all(p.allows(setting[name]) for name, p in self.tunable.items() if name in setting)
             and all(setting.get(name, value) == value for name, value in self.pinned({}).items())
             and all(constraint.holds(setting) for constraint in self.constraints)
+            and all(rule.holds(setting) for rule in self.rules)
             and (self.catalogue is None or setting in self.catalogue)
         )
 
@@ -140,6 +151,43 @@ class SearchSpace:
             pinned[name] = known
         return pinned
 
+    def in_context(self, values: Mapping[str, Any], remedy: str) -> Setting:
+        """Return `pinned`, but insist on a value for each context parameter.
+
+        `remedy` says how to give them, with `{}` for an example.
+        """
+        pinned = self.pinned(values)
+        if lacking := [name for name in self.context if name not in pinned]:
+            example = "{" + ", ".join(f"{name!r}: ..." for name in self.context) + "}"
+            raise InvalidInputError(
+                f"The best setting depends on the context, but there is no value for {lacking}. "
+                + remedy.format(example)
+            )
+        return pinned
+
+    def check_names(self) -> None:
+        """Refuse `rules` and a `context` that do not fit the parameters."""
+        if unknown := [name for name in self.context if name not in self.tunable]:
+            raise InvalidInputError(
+                f"`context` names {unknown}. Give each a range or choices in "
+                f"client.configure_experiment, or choose among {list(self.tunable)}."
+            )
+        if self.tunable and self.tunable.keys() <= {*self.context}:
+            raise InvalidInputError("`context` names every parameter. Leave one to be tuned.")
+        if dependent := [name for name in self.context if name in self.conditions]:
+            raise InvalidInputError(
+                f"`context` names {dependent}, which other parameters can switch off. Make them "
+                "ordinary parameters."
+            )
+        numeric = [p.name for p in self.parameters if _is_number(p)]
+        usable = [name for name in numeric if name not in self.conditions]
+        for rule in self.rules:
+            if unknown := sorted(rule.names - {*usable}):
+                raise InvalidInputError(
+                    f"The parameter constraint {rule.text!r} names {unknown}. It can use the "
+                    f"numeric parameters that are neither derived nor dependent: {usable}."
+                )
+
     def coordinates(self, setting: Setting) -> list[float]:
         """Return the coordinates of a setting that has been `read`; 0 where it is switched off."""
         return [p.coordinate(setting[n]) if n in setting else 0.0 for n, p in self.tunable.items()]
@@ -147,7 +195,8 @@ class SearchSpace:
     def setting_at(self, coordinates: Sequence[float], pinned: Setting) -> Setting:
         """Return the setting with these coordinates, and with exactly the `pinned` values."""
         if self.catalogue is not None:
-            return self.catalogue.nearest(coordinates)
+            given = {name: pinned[name] for name in self.catalogue.unlisted}
+            return self._completed(self.catalogue.nearest(coordinates) | given)
         pairs = zip(self.tunable.values(), coordinates, strict=True)
         return self._completed({p.name: p.value_at(x) for p, x in pairs} | self.fixed | pinned)
 
@@ -181,3 +230,10 @@ class SearchSpace:
         return replace(
             parameter.input, parent=[*self.tunable].index(parent.name), presence=presence
         )
+
+
+def _is_number(parameter: Parameter) -> bool:
+    if isinstance(parameter, Range | Derived):
+        return isinstance(parameter, Range)
+    values = parameter.values if isinstance(parameter, Choice) else (parameter.value,)
+    return not any(isinstance(value, str | bool) for value in values)

@@ -25,6 +25,7 @@ class Schedule:
         options: The study's.
         record: Its trials.
         runnable: Which of their settings could run now.
+        near: Which are within `max_step`. Only identification goes out of its way for another.
         best_arm: As for `Identification`, as is `may_end`.
 
     Attributes:
@@ -37,14 +38,16 @@ class Schedule:
         options: Options,
         record: TrialRecord,
         runnable: Mask,
+        near: Mask,
         best_arm: MakeBestArm,
         *,
         may_end: bool,
     ) -> None:
-        self._options, self._record, self._runnable = options, record, runnable
-        self.allowed = runnable & record.repeatable
+        self._options, self._record, self._runnable = options, record, runnable & near
+        self._anywhere = runnable & record.repeatable
+        self.allowed = self._anywhere & near
         self.is_initial = record.tried < options.initial_trials
-        self._identification = Identification(options, record, self.allowed, best_arm, may_end)
+        self._identification = Identification(options, record, self._anywhere, best_arm, may_end)
 
     def next_step(self, seed: int) -> Step:
         """Return the next step, or raise `StudyCompleteError`."""
@@ -53,7 +56,7 @@ class Schedule:
         if unconfirmed := [s for s in record.unconfirmed if self._runnable[s]]:
             return Step(unconfirmed[0], {"phase": "replicate"})
         if identification.is_due() and (setting := identification.next_setting()) is not None:
-            return Step(setting, {"phase": "identify"})
+            return Step(self._destination(setting), {"phase": "identify"})
         if options.replication is None:
             return Step(None, {})
         if (rule := options.replication.play) is None:
@@ -85,6 +88,15 @@ class Schedule:
         identifies = options.identifies and record.tested.any()
         setting = self._identification.next_setting() if identifies else None
         return Step(setting, {"phase": "identify"})
+
+    def _destination(self, wanted: int) -> int:
+        """Keep to the replicate that the latest trial stepped towards, or none might be reached."""
+        notes = self._record.trials[-1].notes
+        if notes.get("phase") == "identify" and "towards" in notes:
+            for number in self._anywhere.nonzero()[0].tolist():
+                if self._record.setting(number) == notes["towards"]:
+                    return number
+        return wanted
 
     def _open_rounds(self) -> list[int]:
         """Return the latest round, after those that were waiting for results when it began."""

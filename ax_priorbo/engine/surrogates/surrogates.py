@@ -46,6 +46,7 @@ class FittedModel(NamedTuple):
     def given(self, X: Tensor, Y: Tensor, Yvar: Tensor | None) -> "FittedModel":
         """Return a model that predicts from other runs, with these hyperparameters and weights."""
         categorical, aggregate = self.data.cube.categorical, self.spec.aggregate
+        aggregate = aggregate and self.data.ages is None
         values = warped(Y, Yvar, self.data.scale.warp)
         runs = Observations.of(X, *values, categorical=categorical, aggregate=aggregate)
         data = replace(self.data, observations=self.data.scale.standardise(runs))
@@ -62,11 +63,13 @@ class Surrogates:
         spec: The method's model.
         noisy: Whether the study replicates, which says that its plant is noisy.
         safe: Whether the limits are for safety.
+        drifts: Whether the plant may drift over the trials.
         fallback: For a fit that breaks down.
 
     Attributes:
         tables: For each quantity that some table has.
         is_adaptive: That of the method's `ModelKind`.
+        changes: Whether the plant has a context or may drift.
         failures: The `f x d` points of the trials that gave no result.
     """
 
@@ -78,6 +81,7 @@ class Surrogates:
         *,
         noisy: bool,
         safe: bool,
+        drifts: bool,
         fallback: Fallback,
     ) -> None:
         self.results, self.config, self.fallback = results, results.config, fallback
@@ -88,7 +92,8 @@ class Surrogates:
         start = None if results.hyperparameters is None else np.array(results.hyperparameters)
         options = replace(spec.options, start=start, categorical=self.cube.categorical)
         self._spec, self._noisy, self._safe = replace(spec, options=options), noisy, safe
-        self.is_adaptive = spec.kind.is_adaptive
+        self.is_adaptive, self.drifts = spec.kind.is_adaptive, drifts
+        self.changes = drifts or bool(self.cube.context)
         self._data: dict[tuple[Quantity, bool], TrainingData] = {}
         self._models: dict[tuple[Quantity, float | None], FittedModel] = {}
 
@@ -126,6 +131,7 @@ class Surrogates:
 
     def data(self, quantity: Quantity, *, aggregate: bool = True) -> TrainingData:
         """Return one quantity's results, each setting's pooled or else run by run."""
+        aggregate = aggregate and not self.drifts
         if (quantity, aggregate) not in self._data:
             (X, Y, Yvar), categorical = self._rows(quantity), self.cube.categorical
             tables = self.tables.get(quantity)
@@ -150,8 +156,14 @@ class Surrogates:
                 noisy=self._noisy,
                 cautious=least > 0,
                 fallback=self.fallback,
+                ages=self.ages(quantity) if self.drifts else None,
             )
         return self._data[quantity, aggregate]
+
+    def ages(self, quantity: Quantity) -> Tensor:
+        """Return how many trials ago each run that has the quantity was made."""
+        known = [not math.isnan(quantity.of(outcome)[0]) for _, outcome in self.results.runs]
+        return self._X.new_tensor(self.results.ages)[known]
 
     def model(self, quantity: Quantity, length: float | None = None) -> FittedModel:
         """Return a quantity's fitted model; for an ensemble, at this length-scale."""

@@ -13,6 +13,7 @@ from ax_priorbo.engine.record.objectives import Limit
 from ax_priorbo.engine.surrogates.emulated import EmulatedTables
 from ax_priorbo.engine.surrogates.transforms import Cube, Scale
 from ax_priorbo.models import LocalGainGP, MismatchGP, fit_map
+from ax_priorbo.models.changing import ChangingGP
 from ax_priorbo.models.fitting.large import fit_contenders, particle_count
 from ax_priorbo.models.kernels.base import Prior
 from ax_priorbo.models.noise import Observations, UnknownNoise
@@ -30,6 +31,7 @@ class TrainingData:
         noisy: Whether the study replicates, which says that its plant is noisy.
         cautious: Whether the quantity has a safety limit, so that it must not be taken to vary
             less than its simulations do.
+        ages: If the plant may drift, how many trials ago each result was taken. None are pooled.
     """
 
     observations: Observations
@@ -39,6 +41,7 @@ class TrainingData:
     noisy: bool
     cautious: bool
     fallback: Fallback
+    ages: Tensor | None = None
 
     @property
     def X(self) -> Tensor:
@@ -121,8 +124,10 @@ class TrainingData:
         return self.fallback(lambda: fit_contenders(unfitted()), unfitted, instead=_AT_THE_PRIORS)
 
     def _local_gain(self, variances: Tensor, rough: bool) -> LocalGainGP:
-        tables = self.tables
-        return LocalGainGP(
+        tables, context = self.tables, self.cube.context
+        changes = bool(context) or self.ages is not None
+        model = partial(ChangingGP, context=context, ages=self.ages) if changes else LocalGainGP
+        return model(
             self.X,
             self.Y,
             variances.unsqueeze(-1),

@@ -13,7 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ax_priorbo.engine.record.parameters import Setting
+from ax_priorbo.engine.record.parameters import Choice, Setting
 from ax_priorbo.engine.record.space import SearchSpace
 from ax_priorbo.models.noise import Observations
 from ax_priorbo.simulations.emulators.tails import Knee
@@ -25,6 +25,7 @@ class Cube:
 
     Attributes:
         categorical: The dimensions that hold category codes, unscaled.
+        context: Those that are measured, not chosen.
         origin: The `d` coordinates of the cube's first corner, and `width` its extent.
     """
 
@@ -32,6 +33,7 @@ class Cube:
         self.space = space
         ends: list[list[float]] = []
         self.categorical = tuple(i for i, spec in enumerate(space.inputs) if not spec.ordered)
+        self.context = tuple(i for i, name in enumerate(space.tunable) if name in space.context)
         for (name, parameter), spec in zip(space.tunable.items(), space.inputs, strict=True):
             if spec.categories:
                 ends.append([0, len(spec.categories) - 1 if spec.ordered else 1])
@@ -49,6 +51,16 @@ class Cube:
     def setting_at(self, point: Tensor, pinned: Setting) -> Setting:
         """Return the setting at a `d` point, with exactly the `pinned` values."""
         return self.space.setting_at(self.from_unit(point).tolist(), pinned)
+
+    def values(self, X: Tensor, name: str) -> Tensor:
+        """Return a numeric parameter's `...` values, in its own units, at `... x d` points."""
+        if name in self.space.fixed:
+            return torch.full_like(X[..., 0], float(self.space.fixed[name]))
+        parameter = self.space.tunable[name]
+        x, spec = self.from_unit(X)[..., [*self.space.tunable].index(name)], parameter.input
+        if isinstance(parameter, Choice) and spec.categories:
+            return X.new_tensor(parameter.values)[x.detach().round().long()]
+        return 10**x if spec.log else x.sigmoid() if spec.logit else x
 
     def to_unit(self, coordinates: Tensor) -> Tensor:
         """Map `... x d` coordinates onto the cube."""
