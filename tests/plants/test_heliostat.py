@@ -79,3 +79,34 @@ def test_thirteen_simulations_all_differ_from_the_plant():
 def test_wrong_parameters_are_named():
     with pytest.raises(ValueError, match=r"takes \['k1', 'k3'\]"):
         PLANT(k1=1.0, k2=1.0)
+
+
+def test_the_defaults_give_the_released_numbers():
+    released = {"power": 8.241983009953678, "peak_flux": 1016.2896170831449}
+    assert PLANT(k1=1.5, k3=2.0) == pytest.approx(released, rel=1e-13)
+    assert PLANT(k1=1.5, k3=2.0, hour=12, irradiance=850, soiling=0) == PLANT(k1=1.5, k3=2.0)
+
+
+@given(st.floats(6, 18))
+def test_the_sun_follows_the_formula_for_its_elevation(hour):
+    east, _, up = sun = sun_direction(hour)
+    assert np.linalg.norm(sun) == pytest.approx(1)
+    assert up == pytest.approx(np.cos(np.radians(50.9)) * np.cos(np.pi * (hour - 12) / 12))
+    assert east * (12 - hour) >= 0
+
+
+def test_light_and_dust_scale_the_beams_and_a_low_sun_or_dust_widens_them():
+    dim, low = HeliostatPlant(irradiance=425, soiling=0.2), HeliostatPlant(hour=8)
+    assert dim.beam_power == pytest.approx(0.4 * PLANT.beam_power)
+    assert low.beam_power.sum() < PLANT.beam_power.sum()
+    assert (dim.spot_size > PLANT.spot_size).all()
+    assert (low.spot_size >= PLANT.spot_size).all()
+    assert low(k1=1.5, k3=2.0) == pytest.approx(PLANT(k1=1.5, k3=2.0, hour=16), rel=1e-3)
+
+
+def test_a_sweep_can_vary_the_conditions():
+    rows = PLANT.sweep(20, seed=0, conditions={"hour": (8, 16)})
+    assert rows["hour"].between(8, 16).all()
+    assert rows["power"][3] == PLANT(**rows[["k1", "k3", "hour"]].iloc[3])["power"]
+    with pytest.raises(ValueError, match="hour from 6 to 18"):
+        PLANT(k1=1.5, k3=2.0, hour=22)

@@ -20,7 +20,7 @@ SAME_POINT = 1e-9
 MOST_TO_ENUMERATE = 10_000
 _SLACK, _SLACK_OF_EQUALITY = 1e-10, 2e-9  # in the parameters' own units
 _MOST_REPAIRS = 32  # each takes a few milliseconds
-_THOROUGH = 4096  # points to try before a region counts as empty
+_BEFORE_EMPTY, _MOST_SAMPLES = 2048, 2**16  # points
 
 
 class FineGrid(NamedTuple):
@@ -120,7 +120,7 @@ class Domain:
 
     def check_not_empty(self) -> None:
         """Refuse constraints that no point meets."""
-        if not any(len(self.sample(n, seed=0)) for n in (_MOST_REPAIRS, _THOROUGH)):
+        if not any(len(self.sample(n, seed=0)) for n in (_MOST_REPAIRS, _BEFORE_EMPTY)):
             raise InvalidInputError(
                 "No setting meets all parameter constraints, given the bounds, the grids, and any "
                 "candidates and fixed values. Loosen one of these."
@@ -150,25 +150,14 @@ class Domain:
 
     def sample(self, n: int, seed: int) -> Tensor:
         """Return up to `n` admitted points, in an order whose every prefix is well spread."""
-        unit_cube = torch.stack([torch.zeros_like(self.bounds[0]), torch.ones_like(self.bounds[0])])
-        unit = draw_sobol_samples(unit_cube, n=n, q=1, seed=seed).squeeze(1)
-        X = torch.lerp(self.bounds[0], self.bounds[1], unit)
-        for i in self.categorical:
-            X[:, i] = self.levels[i][(unit[:, i] * len(self.levels[i])).long()]
-        X = self._on_grids(X)
+        X = self._sobol(n, seed)
         found = X[self.admits(X)]
         if len(found) < max(n // 8, 1):  # too little of the box is left for rejection
-            walk = self._walk(n, seed) if self.nonlinear is None else X[~self.admits(X)]
-            walk = self.snap(walk)
-            found = torch.cat([found, walk[self.admits(walk)]])
+            more = self._thorough(n, seed) if self.nonlinear else self.snap(self._walk(n, seed))
+            found = torch.cat([found, more[self.admits(more)]])
         if len(found.unique(dim=0)) < min(n, _MOST_REPAIRS):
             moved = self.repaired(X[~self.admits(X)])
             found = torch.cat([found[: max(n - _MOST_REPAIRS, 1)], moved[self.admits(moved)]])
-        if self.nonlinear and len(found.unique(dim=0)) < n and self.size <= MOST_TO_ENUMERATE:
-            # Few whole numbers may meet a rule, and rounding misses them.
-            return ListedDomain(self.bounds, rows=self.grid()[self.admits(self.grid())]).sample(
-                n, seed
-            )
         return found[:n]
 
     def neighbours(self, x: Tensor) -> Tensor:
@@ -209,6 +198,26 @@ class Domain:
         copies = X.repeat_interleave(len(options), dim=0)
         copies[:, i] = options.repeat(len(X))
         return copies
+
+    def _sobol(self, n: int, seed: int) -> Tensor:
+        unit_cube = torch.stack([torch.zeros_like(self.bounds[0]), torch.ones_like(self.bounds[0])])
+        unit = draw_sobol_samples(unit_cube, n=n, q=1, seed=seed).squeeze(1)
+        X = torch.lerp(self.bounds[0], self.bounds[1], unit)
+        for i in self.categorical:
+            X[:, i] = self.levels[i][(unit[:, i] * len(self.levels[i])).long()]
+        return self._on_grids(X)
+
+    def _thorough(self, n: int, seed: int) -> Tensor:
+        """Return many more points, moved onto the equalities.
+
+        Moving them onto the inequalities too would crowd them on the region's edge.
+        """
+        assert self.nonlinear is not None
+        if self.size <= MOST_TO_ENUMERATE:  # rounding misses the few whole numbers that may fit
+            return ListedDomain(self.bounds, rows=self.grid()).sample(MOST_TO_ENUMERATE, seed)
+        level = replace(self, inequalities=(), nonlinear=self.nonlinear.equalities())
+        count = 2 * n if level.equalities or level.nonlinear else min(32 * n, _MOST_SAMPLES)
+        return level.snap(self._sobol(count, seed + 1))
 
     def _walk(self, n: int, seed: int) -> Tensor:
         """Return `n x d` points of a random walk inside the constraints; none if it has no room."""

@@ -14,7 +14,7 @@ from ax_priorbo.engine.candidates.best_rows import untried_best_row
 from ax_priorbo.engine.candidates.domain import SAME_POINT, Domain
 from ax_priorbo.engine.candidates.initial_design import away_from_crashes, initial_point
 from ax_priorbo.engine.candidates.safe_region import expected_margin, safe_part, safety_margin
-from ax_priorbo.engine.candidates.safe_start import retreat, safest_point
+from ax_priorbo.engine.candidates.safe_start import retreat, safest_in_new_context, safest_point
 from ax_priorbo.engine.candidates.search import Search
 from ax_priorbo.engine.candidates.steps import Steps
 from ax_priorbo.engine.candidates.trust import trust_columns
@@ -147,7 +147,10 @@ class Generator:
             )
             point, notes = self._next(tolled, pending, request)
             if not len(point):
-                raise self._nothing_left(domain, pending)
+                point, notes = (
+                    self._last_resort(domain, pending, request.seed),
+                    {"phase": "initial"},
+                )
             target = self._cube.setting_at(point[0], request.pinned)
             if request.reach.steps_to(target) == 1 or notes.get("repeat") is not None:
                 return point, notes
@@ -163,6 +166,14 @@ class Generator:
                 "with `revise`."
             )
         return point, notes | {"towards": target}
+
+    def _last_resort(self, domain: Domain, pending: Tensor, seed: int) -> Tensor:
+        feasibility = self._surrogates.feasibility
+        if self.safety and self._cube.context and feasibility.measured:
+            point = safest_in_new_context(domain, feasibility, self.safety, pending, seed)
+            if len(point):
+                return point
+        raise self._nothing_left(domain, pending)
 
     def _taken(self, pending: Tensor) -> Tensor:
         """Return the points not to search. If the plant changes, old settings may serve again."""

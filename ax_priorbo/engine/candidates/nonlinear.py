@@ -12,7 +12,8 @@ from ax_priorbo.engine.surrogates.transforms import Cube
 
 # Less than a setting is allowed, since it is rounded once more on its way from the cube.
 _SHARE_OF_ROUNDING = 0.25
-_NEWTON_STEPS, _LONGEST_STEP, _INSIDE = 40, 0.25, 1e-10  # the last two on the cube
+_NEWTON_STEPS = 30
+_LONGEST_STEP, _INSIDE, _SETTLED = 0.25, 1e-10, 1e-12  # on the cube
 _BAND = 1e-6  # relative; an optimiser gets so much room around a constraint
 
 
@@ -52,23 +53,25 @@ class NonlinearRules:
         A, b = as_matrix([*inequalities, *equalities], X.shape[-1])
         flags = [False] * len(inequalities) + [True] * len(equalities)
         is_equality = torch.tensor(flags + [rule.is_equality for rule in self._rules])
+        X, moving = X.clone(), torch.arange(len(X))
         for _ in range(_NEWTON_STEPS):
-            own, own_slopes = self._with_slopes(X)
-            slopes = torch.cat([A.expand(len(X), -1, -1), own_slopes], dim=1) * movable
-            lengths = slopes.norm(dim=-1).clamp_min(1e-300)
-            distances = torch.cat([X @ A.T - b, own], dim=1) / lengths
-            broken = is_equality | (distances < _INSIDE / 2)
-            wanted = ((_INSIDE * ~is_equality - distances) * broken).clamp(-1e3, 1e3).nan_to_num()
-            normals = slopes / lengths.unsqueeze(-1) * broken.unsqueeze(-1)
-            step = (torch.linalg.pinv(normals) @ wanted.unsqueeze(-1)).squeeze(-1)
-            blocked = (step < 0) & (bounds[0] >= X) | (step > 0) & (bounds[1] <= X)
-            normals = normals * ~blocked.unsqueeze(1)
-            step = (torch.linalg.pinv(normals) @ wanted.unsqueeze(-1)).squeeze(-1)
-            longest = step.abs().amax(dim=-1, keepdim=True)
-            if longest.max() < 1e-15:
+            x = X[moving]
+            margins, slopes = self._with_slopes(x)
+            margins = torch.cat([x @ A.T - b, margins], dim=1)
+            slopes = torch.cat([A.expand(len(x), -1, -1), slopes], dim=1) * movable
+            step = _mending_step(margins, slopes, is_equality)
+            blocked = (step < 0) & (x <= bounds[0]) | (step > 0) & (x >= bounds[1])
+            if blocked.any():
+                step = _mending_step(margins, slopes * ~blocked.unsqueeze(1), is_equality)
+            X[moving] = (x + step * movable).clamp(*bounds)
+            if not len(moving := moving[(X[moving] - x).abs().amax(dim=-1) > _SETTLED]):
                 break
-            X = (X + step * movable * (_LONGEST_STEP / longest).clamp_max(1)).clamp(*bounds)
         return X
+
+    def equalities(self) -> "NonlinearRules | None":
+        """Return the equalities among the rules, if there are any."""
+        rules = [rule for rule in self._rules if rule.is_equality]
+        return NonlinearRules(rules, self._cube) if rules else None
 
     def for_botorch(self, near: Tensor) -> list[tuple[Callable[[Tensor], Tensor], bool]]:
         """Return BoTorch's nonlinear inequalities, scaled as at `n x d` admitted points.
@@ -101,3 +104,14 @@ class NonlinearRules:
             margins = self._margins(X)[0] + 0 * X[:, :1]  # a rule may name no free parameter
             rows = [torch.autograd.grad(m.sum(), X, retain_graph=True)[0] for m in margins.T]
         return margins.detach(), torch.stack(rows, dim=1).nan_to_num(0.0, 0.0, 0.0)
+
+
+def _mending_step(margins: Tensor, slopes: Tensor, is_equality: Tensor) -> Tensor:
+    """Return `n x d` steps for `n x m` margins of constraints, with their `n x m x d` slopes."""
+    lengths = slopes.norm(dim=-1).clamp_min(1e-300)
+    distances = margins / lengths
+    broken = is_equality | (distances < _INSIDE / 2)
+    wanted = ((_INSIDE * ~is_equality - distances) * broken).clamp(-1e3, 1e3).nan_to_num()
+    normals = slopes / lengths.unsqueeze(-1) * broken.unsqueeze(-1)
+    step = (torch.linalg.pinv(normals) @ wanted.unsqueeze(-1)).squeeze(-1)
+    return step * (_LONGEST_STEP / step.abs().amax(dim=-1, keepdim=True)).clamp_max(1)

@@ -18,7 +18,7 @@ Acquisition = Callable[[Tensor], Tensor]
 """Maps `n x 1 x d` points to `n` values, as an acquisition function does."""
 
 _RAW_SAMPLES, _RAW_ROWS = 512, 4096
-_RESTARTS = 10
+_RESTARTS, _NONLINEAR_RESTARTS = 10, 3  # the latter run one by one, and slowly
 _START_SPACING = 0.1
 _DISCRETE_STEPS = 10
 _FOCUS_REACHES, _FOCUS_SAMPLES = (0.2, 0.1, 0.05, 0.02), 32
@@ -135,6 +135,7 @@ def _climb(
     )
     options: dict[str, float] = {"maxiter": 50}
     is_bent = domain.nonlinear is not None and not domain.nonlinear.dimensions <= {*hold}
+    starts = starts[:_NONLINEAR_RESTARTS] if is_bent else starts
     nonlinear = domain.nonlinear.for_botorch(starts) if domain.nonlinear and is_bent else None
     if inequalities or equalities or nonlinear:
         options["max_optimization_problem_aggregation_size"] = 1

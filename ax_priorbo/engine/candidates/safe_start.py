@@ -14,12 +14,14 @@ from ax_priorbo.engine.candidates.safe_region import (
     UNMODELLED,
     expected_margin,
     risks,
+    safe_part,
     safety_margin,
 )
 from ax_priorbo.engine.surrogates.feasibility import Feasibility
 
 _AMPLE_MARGIN = 1.5  # times the allowance for what no model sees
 _FULL_STEP, _LEAST_STEP = 0.1, 0.002  # shares of a parameter's range
+_VETO = 1 / 3  # a risk; a model that knows nothing gives 1/2
 _LEAST_RELIEF = 0.02 * UNMODELLED
 
 
@@ -45,6 +47,22 @@ def safest_point(domain: Domain, feasibility: Feasibility, taken: Tensor, seed: 
     return ranked_candidates(
         safety, inner, hints=nearby, taken=taken, seed=seed, clearance=DISTINCT
     )[:1]
+
+
+def safest_in_new_context(
+    domain: Domain, feasibility: Feasibility, safety: float, pending: Tensor, seed: int
+) -> Tensor:
+    """Return `safest_point` for a context of which the results say too little, or `0 x d`.
+
+    Without it, a study could never leave its first context. The results keep a veto.
+    """
+    by_tables = feasibility.by_tables()
+    agreed = safe_part(domain, by_tables, safety, pending[:0], seed)
+    point = safest_point(agreed, by_tables, pending, seed)
+    with torch.no_grad():
+        return (
+            point[risks(feasibility, point, UNMODELLED).sum(dim=0) < _VETO] if len(point) else point
+        )
 
 
 def retreat(

@@ -23,7 +23,7 @@ _OPERATIONS: dict[type, Callable[..., Any]] = {
     ast.UAdd: operator.pos,
 }
 _RELATIONS = {ast.LtE: "<=", ast.Lt: "<", ast.GtE: ">=", ast.Gt: ">", ast.Eq: "=="}
-_LONGEST = 1000  # characters, which keeps the tree within Python's depth of recursion
+_LONGEST, _DEEPEST = 2000, 100  # characters; operations, well within Python's depth of recursion
 _ROUNDING, _ROUNDING_OF_EQUALITY = 1e-12, 1e-9  # relative to the terms
 _ALLOWED = (
     "Write it with numbers, parameter names, + - * / ** and brackets, and compare with <=, >=, "
@@ -118,7 +118,9 @@ def parse(text: str) -> list[Rule]:
     def refusal(reason: str) -> InvalidInputError:
         return InvalidInputError(f"The parameter constraint {text!r} {reason}. {_ALLOWED}")
 
-    def expression(node: ast.expr) -> Expression:
+    def expression(node: ast.expr, depth: int = 0) -> Expression:
+        if depth > _DEEPEST:
+            raise refusal(f"nests more than {_DEEPEST} operations")
         match node:
             case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
                 return float(str(value))  # a whole number beyond the floats becomes infinite
@@ -126,9 +128,12 @@ def parse(text: str) -> list[Rule]:
                 typed = ast.get_source_segment(source, node) or node.id
                 return quoted.get(typed, typed)
             case ast.BinOp(left, op, right) if type(op) in _OPERATIONS:
-                return Operation(_OPERATIONS[type(op)], (expression(left), expression(right)))
+                return Operation(
+                    _OPERATIONS[type(op)],
+                    (expression(left, depth + 1), expression(right, depth + 1)),
+                )
             case ast.UnaryOp(op, operand) if type(op) in _OPERATIONS:
-                return Operation(_OPERATIONS[type(op)], (expression(operand),))
+                return Operation(_OPERATIONS[type(op)], (expression(operand, depth + 1),))
         raise refusal(f"has {ast.unparse(node)!r}, which is not arithmetic")
 
     source = " ".join(re.sub("`([^`]+)`", stand_in, text).split())

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import cached_property
+from typing import Self
 
 import torch
 from torch import Tensor
@@ -55,6 +57,13 @@ class Feasibility:
             if c not in self.measured
         }
         self._successes, self._failures, self._categorical = successes, failures, categorical
+
+    def by_tables(self) -> Self:
+        """Return what the simulations alone say, as if no limit had a result."""
+        other = copy(self)
+        other.unmeasured = self.unmeasured | {c: data.tables for c, data in self.measured.items()}
+        other.measured = {}
+        return other
 
     def log_met(self, X: Tensor) -> Tensor:
         """Return the log probability that the true values meet the measured limits."""

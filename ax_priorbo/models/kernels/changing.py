@@ -15,7 +15,8 @@ from ax_priorbo.models.kernels.local_gain import LocalGainKernel
 _WITH_CONTEXT, _WITH_AGE = (-1.0, -2.0, -2.5, -0.5), (-1.5, -2.5, -2.8, -0.5)
 _CONTEXT_LENGTH = BoundedNormal(0.0, 0.6, low=-2.0, high=2.0)
 _NEW_SHAPE = BoundedNormal(-2.0, 1.2, low=-8.0, high=2.0)
-_SMOOTHNESS = BoundedNormal(1.0, 1.5, low=-4.0, high=4.0)
+_PERSISTENCE = BoundedNormal(0.0, 1.5, low=-4.0, high=4.0)
+_SMOOTH_SPAN = BoundedNormal(-1.0, 1.5, low=-7.0, high=2.0)  # in unit ages
 _UNIT_AGE = 20.0  # trials
 
 
@@ -51,7 +52,8 @@ class ChangingKernel(LocalGainKernel):
 
     log_context_length: Tensor
     log_new_shape: Tensor
-    smoothness: Tensor
+    persistence: Tensor
+    log_smooth_span: Tensor
 
     def __init__(
         self,
@@ -73,7 +75,8 @@ class ChangingKernel(LocalGainKernel):
         if drifts is not None:
             self.with_age = _Changes(members, _WITH_AGE)
             _NEW_SHAPE.register(self, "log_new_shape", (members,))
-            _SMOOTHNESS.register(self, "smoothness", (members,))
+            _PERSISTENCE.register(self, "persistence", (members,))
+            _SMOOTH_SPAN.register(self, "log_smooth_span", (members,))
 
     def between(self, a: Tensor, b: Tensor, diag: bool = False) -> Tensor:
         """Return the covariance of the plant as it is now."""
@@ -90,18 +93,20 @@ class ChangingKernel(LocalGainKernel):
     def drift(self, features: Tensor, ages: Tensor) -> Tensor:
         """Return the `M x n x n` covariance of how the plant differed from now, `n` ages ago.
 
-        It is `_Changes` and a free change of shape, each as a fractional Brownian motion:
-        `(a^2H + a'^2H - |a - a'|^2H) / 2`. H is fitted, from 1/2 for a random walk to 1 for a
-        straight trend.
+        It is `_Changes` and a free change of shape, each times `(v(a) + v(a') - v(a - a')) / 2`,
+        where `v(a) ∝ (1 + a² / l²)^H - 1` is the variance of the change over a trials. The drift
+        is smooth within l. Beyond, H runs from 1/2 for a random walk to 1 for a straight trend.
         """
         assert self._drifts is not None
-        power = per_member(1 + self.smoothness.sigmoid(), diag=False)
+        power = per_member((1 + self.persistence.sigmoid()) / 2, diag=False)
+        span = per_member(_UNIT_AGE * self.log_smooth_span.exp(), diag=False)
 
-        def spread(gaps: Tensor) -> Tensor:
-            return (gaps.abs() / _UNIT_AGE).clamp_min(1e-12) ** power
+        def spread(gaps: Tensor | float) -> Tensor:
+            return (power * (gaps / span).square().log1p()).expm1()
 
         from_now = spread(ages.unsqueeze(-1))
         shared = (from_now + from_now.mT - spread(ages.unsqueeze(-1) - ages)) / 2
+        shared = shared / spread(_UNIT_AGE)
         X, modes = features[..., : self.log_lengthscale.shape[-1]], self._modes(features)
         shape = correlation(X, X, self.log_lengthscale, False, self._categorical)
         shape = per_member((2 * self.log_new_shape).exp(), diag=False) * shape
