@@ -11,6 +11,10 @@ from ax_priorbo.models.fitting.flat import Array, FlatView
 from ax_priorbo.models.fitting.likelihood import fit_at_length
 from ax_priorbo.models.fitting.slice_sampling import CHAINS, Copyable
 
+# Of the paper's 100 slice samples. A chain's neighbours are much alike, and each one that is kept
+# slows every evaluation of the acquisition function.
+_KEPT, _THINNING = 20, 5
+
 
 @dataclass(frozen=True, kw_only=True)
 class FitOptions:
@@ -63,7 +67,7 @@ def _slice(gp: Copyable, _: FitOptions) -> Copyable:
     fit_ml(gp)
     members = torch.arange(gp.batch_shape.numel())
     chains = gp.representatives(CHAINS) if isinstance(gp, LocalGainGP) else members.repeat(CHAINS)
-    return sample_hyperparameters(gp, members=chains)
+    return sample_hyperparameters(gp, _KEPT, members=chains, thinning=_THINNING)
 
 
 MAP = Fitting(_map)

@@ -47,7 +47,7 @@ def slice_sample(
 
 
 def sample_hyperparameters(
-    model: Copyable, count: int = 100, *, members: Tensor | None = None
+    model: Copyable, count: int = 100, *, members: Tensor | None = None, thinning: int = 1
 ) -> Copyable:
     """Return one batch of `count` GPs, drawn in proportion to their likelihood within the bounds.
 
@@ -59,9 +59,12 @@ def sample_hyperparameters(
         count: Of the samples.
         members: For a model with several, the one that each of the ten chains samples. The result
             cycles through them.
+        thinning: The steps of a chain for each sample that is kept.
     """
     if count < 1:
         raise ValueError(f"count must be 1 or more, but is {count}.")
+    if thinning < 1:
+        raise ValueError(f"thinning must be 1 or more, but is {thinning}.")
     if members is None:
         members = torch.arange(CHAINS) % model.batch_shape.numel()
     fitted, chains = FlatView(model, priors=False), FlatView(model.copies(members), priors=False)
@@ -79,7 +82,8 @@ def sample_hyperparameters(
     margin = np.minimum(0.1, np.diff(chains.bounds).squeeze(-1) / 4)
     mode = mode.clip(chains.bounds[:, 0] + margin, chains.bounds[:, 1] - margin)
     steps = math.ceil(count / len(members))
-    values = located(slice_sample(log_density, np.zeros_like(mode), steps))
+    chain = slice_sample(log_density, np.zeros_like(mode), steps * thinning)
+    values = located(chain[thinning - 1 :: thinning])
     samples = model.copies(members.repeat(steps)[:count])
     FlatView(samples).write(values.reshape(-1, mode.shape[1])[:count])
     return samples
