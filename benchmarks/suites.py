@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from ax_priorbo.engine.methods import METHODS
-from benchmarks import league, measures, report, safety, scale, speed, study_report, timing
+from benchmarks import league, measures, report, safety, scale, speed, study_report, timing, traffic, werth
 from benchmarks.controllers import cases, public
 from benchmarks.controllers.run import Tuning
 from benchmarks.controllers.summary import LIMITED_TRIALS, TRIALS, costs, limits
@@ -91,6 +91,7 @@ _LENZ_BEST = ["pik-wmei-m", "pik-mlei-m", "sek-pgei-m"]
 _AT_19_AND_38 = [measures.accuracy_at(19), measures.accuracy_at(38)]
 _THESIS_STOPS = (19, 38, 57, 75)
 _OF_THE_MODEL = partial(Study, untested=True)
+_OF_WERTH = [f"{name}-{kind}" for kind, name in product(("clean", "noisy"), WERTH)]
 _RUGGED = ["schwefel", "eggholder"]
 
 SUITES = {
@@ -198,6 +199,14 @@ SUITES = {
         summary=study_report.calibration,
         plot=study_report.reliability_plot,
     ),
+    "traffic": Suite(
+        runs=[
+            *_grid(["traffic"], traffic.METHODS, 10, 30, traffic.Routing),
+            *_grid(["traffic"], [traffic.REFERENCE], 1, 1, traffic.Routing),
+        ],
+        summary=traffic.summary,
+        plot=None,
+    ),
     "noise": Suite(
         runs=_grid(
             [f"{name}-5-{noise}" for name, noise in product(FUNCTIONS, (0.25, 0.5))],
@@ -240,7 +249,7 @@ SUITES = {
             *_grid(["branin"], ["kgcp-ml", "ei-ml", "cb-ml", "kgcp-slice"], 20, 20, _OF_THE_MODEL),
             *_grid(_RUGGED, ["kgcp-ml"], 20, 100, _OF_THE_MODEL),
             *_grid(_RUGGED, ["ei-ml"], 10, 100, _OF_THE_MODEL),
-            *_grid(_RUGGED, ["kgcp-slice"], 2, 100, _OF_THE_MODEL),
+            *_grid(_RUGGED, ["kgcp-slice"], 10, 100, _OF_THE_MODEL),
         ],
         summary=partial(study_report.by_problem, column="overall"),
         plot=study_report.error_plot,
@@ -252,18 +261,15 @@ SUITES = {
         timed=True,
     ),
     "truss": Suite(
-        runs=_grid(["truss"], ["kgcp-ml", "kgcp-slice", "ei-ml", "none"], 2, 100, _OF_THE_MODEL),
+        runs=_grid(["truss"], ["kgcp-ml", "kgcp-slice", "ei-ml", "none"], 10, 100, _OF_THE_MODEL),
         summary=partial(study_report.by_problem, column="truth"),
         plot=None,
     ),
     "bounds": Suite(
-        runs=_grid(
-            [f"{name}-{kind}" for kind, name in product(("clean", "noisy"), WERTH)],
-            ["bounded", "map"],
-            5,
-            50,
-            Study,
-        ),
+        runs=[
+            *_grid(_OF_WERTH, werth.METHODS, 5, 50, werth.Ego),
+            *_grid(_OF_WERTH, ["bounded", "map"], 5, 50, Study),
+        ],
         summary=partial(study_report.by_problem, column="overall_luckiest"),
         plot=study_report.error_plot,
     ),

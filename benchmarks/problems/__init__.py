@@ -14,6 +14,7 @@ from benchmarks.problems import (
     mismatch,
     noisy,
     pid,
+    traffic,
 )
 from benchmarks.problems.problem import Problem
 
@@ -27,6 +28,10 @@ _SYNTHETIC: dict[str, Callable[[int], Problem]] = {
         for name, size, noise in product(noisy.FUNCTIONS, (5, 20), (0.25, 0.5))
     },
     "branin-uneven": noisy.uneven_branin,
+    "branin-heavy-tailed": noisy.heavy_tailed_branin,
+    "alpine-small-sems": noisy.alpine_with_small_sems,
+    "traffic": traffic.live,
+    "traffic-recorded": traffic.recorded,
     "hartmann-misled": noisy.misled_hartmann,
     "heliostat-noisy": noisy.noisy_heliostat,
     "boosting": boosting.problem,

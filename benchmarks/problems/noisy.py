@@ -34,6 +34,19 @@ def uneven_branin(seed: int) -> Problem:
     return with_noise(problem, lambda setting: 0.5 * 10 ** ((float(setting["x1"]) + 5) / 15))
 
 
+def heavy_tailed_branin(seed: int) -> Problem:
+    """No table. The noise is Student's with 3 degrees of freedom, so a few runs are far off."""
+    box, best = functions.BRANIN_BOX, functions.BRANIN_MINIMUM
+    problem = functions.problem(functions.branin, box, 0, seed, best)
+    return replace(problem, measure=lambda s, rng: problem.evaluate(s) + 2 * rng.standard_t(3))
+
+
+def alpine_with_small_sems(seed: int) -> Problem:
+    """Two parameters, kinks and no table. The noise is 0.25, but each run reports a third of it."""
+    problem = replace(thesis("alpine", 2, 0.0, seed), starts=[])
+    return replace(problem, measure=lambda s, rng: (rng.normal(problem.evaluate(s), 0.25), 0.25 / 3))
+
+
 def misled_hartmann(seed: int) -> Problem:
     """The deceptive table, which is the same for every seed, and noise of 0.2."""
     tables = hartmann.problem("deceptive", 0).simulations

@@ -10,6 +10,8 @@ from ax.api.types import TParameterization
 
 from ax_priorbo import Simulation
 
+Measurement = float | tuple[float, float]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Problem:
@@ -17,7 +19,7 @@ class Problem:
 
     Attributes:
         evaluate: The real system's value of `metric`, without noise.
-        measure: One run of it, if it is noisy.
+        measure: One run of it, if it is noisy; with a SEM, if the plant reports one.
         exact: Whether its runs are reported with SEM 0 instead.
         costly: Whether `evaluate` is too slow to call for every tested setting.
         simulations: Builds the tables, for methods that use them.
@@ -37,7 +39,7 @@ class Problem:
     best: float
     worst: float
     location: Sequence[float] | None = None
-    measure: Callable[[TParameterization, np.random.Generator], float] | None = None
+    measure: Callable[[TParameterization, np.random.Generator], Measurement] | None = None
     exact: bool = False
     costly: bool = False
     limit: tuple[str, float] | None = None
