@@ -7,16 +7,19 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import torch
+from scipy.special import digamma, polygamma
 from torch import Tensor
 
 from ax_priorbo.models.hyperparameters import BoundedNormal
 from ax_priorbo.models.kernels.base import correlation
+from ax_priorbo.models.reported_sems import SemCheck
 
 _SELF_SUFFICIENT_RUNS = 5
 # How a log variance may vary: its deviation, and its length-scale as a share of the diagonal.
 _PATTERNS = ((0.0, 1.0), (0.75, 0.1), (0.75, 0.4), (2.0, 0.1), (2.0, 0.4))
 _NEWTON_STEPS = 8
-_NOISY_PLANT = BoundedNormal(-1.5, 1.2, low=-7.0, high=1.0)
+NOISY_PLANT = BoundedNormal(-1.5, 1.2, low=-7.0, high=1.0)
+_EXCESS = BoundedNormal(0.2, 0.6, low=0.0, high=30.0)
 
 
 class UnknownNoise(NamedTuple):
@@ -31,15 +34,38 @@ class UnknownNoise(NamedTuple):
     relative: Tensor
 
 
+class Rows(NamedTuple):
+    """The n runs behind some `Observations`.
+
+    Attributes:
+        groups: Which group each belongs to.
+        values: Its result.
+        variances: The square of its SEM as reported; NaN if it has none.
+        check: What the replicates say of those.
+    """
+
+    groups: Tensor
+    values: Tensor
+    variances: Tensor
+    check: SemCheck
+
+    @property
+    def excess(self) -> BoundedNormal:
+        """The prior of the log of the factor by which the SEMs are too small; often just 0."""
+        return replace(_EXCESS, mean=max(_EXCESS.mean, math.log(self.check.factor)))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Observations:
-    """Results, in k groups. All but `X` (`k x d`, on the unit cube) have shape `k`.
+    """Results, in k groups. The tensors but `X` (`k x d`, on the unit cube) have shape `k`.
 
     Attributes:
         means: Of each group's runs.
         runs: How many there are.
-        reported: The variance of the mean from the runs' SEMs; NaN if they have none.
+        reported: The variance of the mean from the runs' SEMs, which are raised if replicates
+            contradict them; NaN if they have none.
         squares: For runs without SEMs, the sum of their squared departures from the mean.
+        rows: The single runs.
         categorical: Columns of `X` that hold category codes.
     """
 
@@ -48,6 +74,7 @@ class Observations:
     runs: Tensor
     reported: Tensor
     squares: Tensor
+    rows: Rows
     categorical: Sequence[int] = ()
 
     @classmethod
@@ -59,14 +86,19 @@ class Observations:
         *,
         categorical: Sequence[int] = (),
         aggregate: bool = True,
+        steady: bool = True,
     ) -> Self:
         """Group `n` rows by setting, keeping those with a variance apart from those without.
 
         Rows with variances are weighed by their precision, which loses nothing. Without
-        `aggregate`, each row is a group.
+        `aggregate`, each row is a group. Unless the plant is `steady`, replicates may differ for
+        other reasons than noise, and do not check the SEMs.
         """
         y = Y.squeeze(-1)
-        variances = torch.full_like(y, torch.nan) if Yvar is None else Yvar.squeeze(-1)
+        given = torch.full_like(y, torch.nan) if Yvar is None else Yvar.squeeze(-1)
+        settings = X.unique(dim=0, return_inverse=True)[1] if steady else torch.arange(len(y))
+        check = SemCheck.of(*(column.numpy(force=True) for column in (settings, y, given)))
+        variances = y.new_tensor(check.believed(given.numpy(force=True)))
         keys = zip(map(tuple, X.tolist()), variances.isnan().tolist(), strict=True)
         firsts: dict[object, int] = {}
         rows = [firsts.setdefault(key if aggregate else i, i) for i, key in enumerate(keys)]
@@ -86,13 +118,16 @@ class Observations:
             runs=total(torch.ones_like(y)),
             reported=least / total(weights),
             squares=total((offsets - shift[group]).square()) * least.isnan(),
+            rows=Rows(group, y, given.where(~variances.isnan(), torch.nan), check),
             categorical=categorical,
         )
 
     def rescaled(self, offset: float, factor: float) -> Self:
         """Return the observations of `(y - offset) / factor`."""
+        values, variances = (self.rows.values - offset) / factor, self.rows.variances / factor**2
         return replace(
             self,
+            rows=self.rows._replace(values=values, variances=variances),
             means=(self.means - offset) / factor,
             reported=self.reported / factor**2,
             squares=self.squares / factor**2,
@@ -122,19 +157,23 @@ class Observations:
         return float((self.estimated * self.runs).nanmedian().nan_to_num())
 
     def unknown_noise(self) -> UnknownNoise:
-        """Return the belief about a noisy plant's noise, for standardised results.
-
-        The log of a pooled variance is taken as normal, with its exact mean and variance.
-        """
-        prior, half = _NOISY_PLANT, self.degrees.sum() / 2
-        if half > 0:
-            pooled = (self.squares / self._shape).sum() / (2 * half)
-            seen = max(float(pooled.log() - half.digamma() + half.log()) / 2, 2 * prior.low)
-            weight, prior_weight = 4 / float(half.polygamma(1)), prior.deviation**-2
-            mean = (weight * seen + prior_weight * prior.mean) / (weight + prior_weight)
-            deviation = (weight + prior_weight) ** -0.5
-            prior = replace(prior, mean=max(mean, prior.low), deviation=deviation, high=3.0)
+        """Return the belief about a noisy plant's noise, for standardised results."""
+        prior, degrees = NOISY_PLANT, float(self.degrees.sum())
+        if degrees:
+            squares = float((self.squares / self._shape).sum())
+            prior = replace(_updated(prior, squares, degrees), high=3.0)
         return UnknownNoise(prior, self._shape / self.runs)
+
+    def noise_by_sems(self) -> UnknownNoise | None:
+        """Return the belief about the factor on the SEMs, if all runs have one and some repeat.
+
+        A few replicates seldom refute SEMs that are half what they should be, but leave a doubt.
+        """
+        check = self.rows.check
+        if not check.degrees or self.reported.isnan().any():
+            return None
+        prior = _updated(self.rows.excess, check.squares, check.degrees)
+        return UnknownNoise(prior, self.reported / check.factor**2)
 
     @cached_property
     def _shape(self) -> Tensor:
@@ -151,6 +190,18 @@ class Observations:
         coefficients, fits = _log_variance_gp(covariance[:, repeated], squares, degrees)
         fits[0] += math.log(len(_PATTERNS) - 1)  # even noise is as likely as all the rest together
         return (fits.softmax(dim=0) @ (covariance @ coefficients).squeeze(-1)).exp()
+
+
+def _updated(prior: BoundedNormal, squares: float, degrees: float) -> BoundedNormal:
+    """Return the posterior of a log deviation, given a sum of squares.
+
+    The log of a pooled variance is taken as normal, with its exact mean and variance.
+    """
+    seen = (math.log(max(squares / 2, 1e-300)) - float(digamma(degrees / 2))) / 2
+    seen = max(seen, min(2 * prior.low, prior.low - 1))
+    weight, prior_weight = 4 / float(polygamma(1, degrees / 2)), prior.deviation**-2
+    mean = (weight * seen + prior_weight * prior.mean) / (weight + prior_weight)
+    return replace(prior, mean=max(mean, prior.low), deviation=(weight + prior_weight) ** -0.5)
 
 
 def _log_variance_gp(K: Tensor, squares: Tensor, degrees: Tensor) -> tuple[Tensor, Tensor]:

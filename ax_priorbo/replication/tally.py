@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ax_priorbo.models.reported_sems import SemCheck
+
 Array = NDArray[np.float64]
 Counts = NDArray[np.int64]
 Mask = NDArray[np.bool_]
@@ -63,12 +65,13 @@ class Tally:
     def of(cls, runs: Iterable[Run], contending: Mask) -> "Tally":
         """Sum up the results.
 
-        A variance is the mean of those reported or else the sample's. A setting with a single run
-        and no SEM gets the pooled sample variance.
+        A variance is the mean of those reported, raised if replicates contradict them, or else the
+        sample's. A setting with a single run and no SEM gets the pooled sample variance.
         """
         results = [(run.setting, run.value, run.variance) for run in runs if not run.is_pending]
         numbers, values, reported = np.reshape(results, (-1, 3)).T
         settings = numbers.astype(np.int64)
+        reported = SemCheck.of(settings, values, reported).believed(reported)
 
         def total(weights: Array | Mask) -> Array:
             return np.bincount(settings, weights, minlength=len(contending)).astype(np.float64)

@@ -11,6 +11,7 @@ from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.record.record import TrialRecord
 from ax_priorbo.engine.surrogates.surrogates import Surrogates
 from ax_priorbo.engine.surrogates.training_data import TrainingData
+from ax_priorbo.models.fitting.noise_sampling import sample_noise
 from ax_priorbo.models.fitting.particles import joint_draws
 from ax_priorbo.models.kernels.base import LARGE
 from ax_priorbo.replication.selection import Outlook, Selection
@@ -79,6 +80,7 @@ class BestArm:
         return self.selection.forecast(runs, allowed[self.settings])
 
 
+@torch.no_grad()
 def _default_tolerance(data: TrainingData) -> float:
     spread = max(float(data.Y.max() - data.Y.min()), 1.0)  # 1 if the results are all equal
     noise = data.observations.run_variance**0.5
@@ -86,15 +88,23 @@ def _default_tolerance(data: TrainingData) -> float:
         # In a large study, the model that is needed anyway spares a second fit.
         gp = data.rough_local_gain if len(data.X) > LARGE else data.local_gain
         noise = float((gp.weights() @ gp.log_noise.detach()).exp())
-    return abs(data.scale.factor) * max(_SHARE_OF_RANGE * spread, _SHARE_OF_NOISE * noise)
+    unit = abs(data.scale.factor)
+    # Good tables keep the results close together, so theirs is the range that the study would
+    # otherwise have seen. It may be in other units or hold crashes, so the noise caps it.
+    of_tables = 0.0 if data.tables is None else float(data.tables.spans().median()) / unit
+    by_range = max(_SHARE_OF_RANGE * spread, min(_SHARE_OF_RANGE * of_tables, noise))
+    return unit * max(by_range, _SHARE_OF_NOISE * noise)
 
 
 @torch.no_grad()
 def _outlook(data: TrainingData, X: Tensor, seed: int) -> Outlook:
     """Return the posterior of one metric at `n x d` tested points, in its own units."""
     particles, scale = data.particles, data.scale
+    # A breach of a safety limit must not pass for an outlier.
+    pooled = sample_noise(particles, data.observations, heavy_tails=not data.cautious, seed=seed)
+    particles = particles.given(data.X, pooled.means[..., None], pooled.variances[..., None])
     draws = joint_draws(particles, X, _DRAWS // particles.batch_shape.numel(), seed)
-    of_one_run = particles.noise().mean(dim=0) * data.observations.runs
+    of_one_run = pooled.run_variances.mean(dim=0)
     noise = of_one_run[torch.cdist(X, data.X).argmin(dim=-1)].sqrt()
     stretch = scale.stretch(draws.mean(dim=0), noise.square())
     return Outlook(scale.restored(draws).numpy(), (stretch * noise).numpy())

@@ -1,6 +1,5 @@
-"""Repeat a few good settings to measure noise that no SEM reports."""
+"""Repeat a few good settings to measure the noise, or to check the SEMs that report it."""
 
-import math
 from collections import Counter
 
 from ax_priorbo.engine.record.record import TrialRecord
@@ -13,11 +12,11 @@ _RUNS_OF_A_SAFE_START = 4
 def probe(
     record: TrialRecord, allowed: Mask, degrees: int, *, with_pending: bool = True
 ) -> int | None:
-    """Return a setting to repeat while fewer than `degrees` runs without a SEM are repeats.
+    """Return a setting to repeat while fewer than `degrees` runs that are not exact are repeats.
 
     It is the best of those with the fewest runs, which also puts lucky runs to the test.
     """
-    runs = Counter(r.setting for r in record.runs if not r.is_pending and math.isnan(r.variance))
+    runs = Counter(r.setting for r in record.runs if not r.is_pending and r.variance != 0)
     if with_pending:
         runs = Counter({s: count + int(record.pending[s]) for s, count in runs.items()})
     options = [s for s in runs if allowed[s] and record.contending[s]]
