@@ -9,7 +9,18 @@ from pathlib import Path
 import pandas as pd
 
 from ax_priorbo.engine.methods import METHODS
-from benchmarks import league, measures, report, safety, scale, speed, study_report, timing, traffic, werth
+from benchmarks import (
+    league,
+    measures,
+    report,
+    safety,
+    scale,
+    speed,
+    study_report,
+    timing,
+    traffic,
+    werth,
+)
 from benchmarks.controllers import cases, public
 from benchmarks.controllers.run import Tuning
 from benchmarks.controllers.summary import LIMITED_TRIALS, TRIALS, costs, limits

@@ -46,7 +46,9 @@ class Ego(Study):
             settings.append(dict(zip(problem.names, point.tolist(), strict=True)))
             results.append(problem.measure(settings[-1], noise))
         error = problem.evaluate(settings[int(np.argmin(results))]) - problem.best
-        return pd.DataFrame([{"trials": len(results), "overall_luckiest": error, "ending": "budget"}])
+        return pd.DataFrame(
+            [{"trials": len(results), "overall_luckiest": error, "ending": "budget"}]
+        )
 
 
 def _bounded(X: Array, z: Array, iterations: int, earlier: Kernel | None) -> Kernel:

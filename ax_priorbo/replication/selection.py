@@ -21,10 +21,23 @@ class Outlook(NamedTuple):
     Attributes:
         draws: `S x n` joint posterior draws of its true values, in random order.
         noise: `n` deviations of a single run.
+        borrowed: The share of each value's precision that comes from other settings and from the
+            simulations, rather than from its own runs.
     """
 
     draws: Array
     noise: Array
+    borrowed: Array | float = 0.0
+
+    def widened(self) -> "Outlook":
+        """Return the outlook with each variance raised by its `borrowed` share.
+
+        What is borrowed holds only as far as the model does, and the leading settings are those
+        where it errs most in their favour. Neighbours share that error, so it concerns their
+        values far more than their differences.
+        """
+        means = self.draws.mean(axis=0)
+        return Outlook(means + (self.draws - means) * np.sqrt(1 + self.borrowed), self.noise)
 
 
 class Selection:
@@ -40,6 +53,7 @@ class Selection:
         least: The feasibility that the pick must have.
 
     Attributes:
+        objective: `widened`, for means and intervals. The comparisons use it as it was given.
         chances: Each setting's probability of being right.
         feasibility: Each setting's probability of meeting every constraint.
     """
@@ -48,7 +62,8 @@ class Selection:
         self, objective: Outlook, margins: Sequence[Outlook], tolerance: float, least: float = 0.5
     ) -> None:
         self.least = least
-        self.objective, self._margins, self.tolerance = objective, margins, tolerance
+        self._objective, self._margins, self.tolerance = objective, margins, tolerance
+        self.objective = objective.widened()
         feasible = np.ones(objective.draws.shape, dtype=bool)
         for margin in margins:
             feasible &= margin.draws >= 0
@@ -62,7 +77,7 @@ class Selection:
 
         By its mean alone, one lucky run would beat a setting that many runs have confirmed.
         """
-        cautious = np.quantile(self.objective.draws, _CAUTION, axis=0)
+        cautious = np.quantile(self._objective.draws, _CAUTION, axis=0)
         for least in (max(_PREFERRED_FEASIBILITY, self.least), self.least):
             if (safe := self.feasibility >= least).any():
                 return int(np.where(safe, cautious, -np.inf).argmax())
@@ -111,9 +126,9 @@ class Selection:
         if runs < 1 or self.pick is None or not allowed.any():
             return self.confidence
         tried = self._contenders(min(runs, _CANDIDATES), allowed)
-        apart = self.objective.draws - (means := self.objective.draws.mean(axis=0))
+        apart = self._objective.draws - (means := self._objective.draws.mean(axis=0))
         covariance = apart[:, tried].T @ apart / len(apart)
-        noise = self.objective.noise[tried] / np.sqrt(runs / len(tried))
+        noise = self._objective.noise[tried] / np.sqrt(runs / len(tried))
         errors = noise * np.random.default_rng(0).standard_normal((len(apart), len(tried)))
         gain = np.linalg.pinv(covariance[:, tried] + np.diag(noise**2), hermitian=True) @ covariance
         updated = means + (apart[:, tried] + errors) @ gain
@@ -137,7 +152,7 @@ class Selection:
     def _log_likelihoods(self, setting: int, runs: int, errors: Array) -> Array:
         """Return `fantasies x draws`: the first draws serve as truths for the imagined runs."""
         total = np.zeros((_FANTASIES, min(len(self._right), _LOOKAHEAD_DRAWS)), dtype=np.float32)
-        for outlook, error in zip((self.objective, *self._margins), errors, strict=True):
+        for outlook, error in zip((self._objective, *self._margins), errors, strict=True):
             values = outlook.draws[:_LOOKAHEAD_DRAWS, setting]
             # A result far sharper than the draws are spread would leave only one of them.
             deviation = max(outlook.noise[setting] / np.sqrt(runs), 0.05 * values.std())

@@ -44,7 +44,9 @@ def heavy_tailed_branin(seed: int) -> Problem:
 def alpine_with_small_sems(seed: int) -> Problem:
     """Two parameters, kinks and no table. The noise is 0.25, but each run reports a third of it."""
     problem = replace(thesis("alpine", 2, 0.0, seed), starts=[])
-    return replace(problem, measure=lambda s, rng: (rng.normal(problem.evaluate(s), 0.25), 0.25 / 3))
+    return replace(
+        problem, measure=lambda s, rng: (rng.normal(problem.evaluate(s), 0.25), 0.25 / 3)
+    )
 
 
 def misled_hartmann(seed: int) -> Problem:

@@ -1,5 +1,6 @@
 """The joint posterior of the tested settings, which every method's results are judged by."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -48,16 +49,20 @@ class BestArm:
     @cached_property
     def selection(self) -> Selection:
         """In the objective's units, with the sign that makes higher better."""
+        return self.among(self._arms)
+
+    def among(self, settings: Sequence[Setting]) -> Selection:
+        """Return the selection among any settings, tested or not."""
         config = self._record.config
-        X = self._surrogates.cube.points(self._arms)
+        X = self._surrogates.cube.points(settings)
         outlooks = {
             quantity: _outlook(self._surrogates.data(quantity), X, seed)
             for seed, quantity in enumerate(config.quantities)
             if self._surrogates.has_results(quantity)
         }
-        draws, noise = outlooks[config.objective]
+        objective = outlooks[config.objective]
         return Selection(
-            Outlook(config.objective.sign * draws, noise),
+            objective._replace(draws=config.objective.sign * objective.draws),
             [_margin(limit, outlooks) for limit in config.limits],
             self.tolerance,
             least=self._safety or 0.5,
@@ -101,18 +106,27 @@ def _outlook(data: TrainingData, X: Tensor, seed: int) -> Outlook:
     """Return the posterior of one metric at `n x d` tested points, in its own units."""
     particles, scale = data.particles, data.scale
     # A breach of a safety limit must not pass for an outlier.
-    pooled = sample_noise(particles, data.observations, heavy_tails=not data.cautious, seed=seed)
+    pooled = sample_noise(
+        particles,
+        data.observations,
+        noisy=data.noise is not None,
+        heavy_tails=not data.cautious,
+        seed=seed,
+    )
     particles = particles.given(data.X, pooled.means[..., None], pooled.variances[..., None])
     draws = joint_draws(particles, X, _DRAWS // particles.batch_shape.numel(), seed)
     of_one_run = pooled.run_variances.mean(dim=0)
-    noise = of_one_run[torch.cdist(X, data.X).argmin(dim=-1)].sqrt()
+    distances = torch.cdist(X, data.X, p=torch.inf)
+    noise = of_one_run[distances.argmin(dim=-1)].sqrt()
+    own_precision = (distances == 0).to(X) @ pooled.variances.mean(dim=0).reciprocal()
+    borrowed = (1 - own_precision * draws.var(dim=0)).clamp_min(0)
     stretch = scale.stretch(draws.mean(dim=0), noise.square())
-    return Outlook(scale.restored(draws).numpy(), (stretch * noise).numpy())
+    return Outlook(scale.restored(draws).numpy(), (stretch * noise).numpy(), borrowed.numpy())
 
 
 def _margin(limit: Limit, outlooks: dict[Quantity, Outlook]) -> Outlook:
     if limit.quantity not in outlooks or np.isnan(limit.bound):  # so never known to be met
-        draws, noise = next(iter(outlooks.values()))
+        draws, noise, _ = next(iter(outlooks.values()))
         return Outlook(np.full_like(draws, -1.0), noise)
-    draws, noise = outlooks[limit.quantity]
+    draws, noise, _ = outlooks[limit.quantity]
     return Outlook(limit.margin(draws), noise)

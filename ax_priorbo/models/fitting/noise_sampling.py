@@ -17,6 +17,7 @@ from torch import Tensor
 
 from ax_priorbo.models.dense_gp import DenseGP
 from ax_priorbo.models.fitting.flat import Array
+from ax_priorbo.models.hyperparameters import BoundedNormal
 from ax_priorbo.models.kernels.base import LARGE, correlation
 from ax_priorbo.models.noise import NOISY_PLANT, Observations
 
@@ -57,16 +58,25 @@ class _Noise(NamedTuple):
 
 
 @torch.no_grad()
-def sample_noise(particles: DenseGP, seen: Observations, *, heavy_tails: bool = True, seed: int = 0) -> Pooled:
+def sample_noise(
+    particles: DenseGP,
+    seen: Observations,
+    *,
+    noisy: bool = True,
+    heavy_tails: bool = True,
+    seed: int = 0,
+) -> Pooled:
     """Return the results as pooled under one draw of the noise for each member of `particles`.
 
     Args:
         particles: A batch of P GPs of `seen`. Their kernels stay as they are.
         seen: Standardised.
+        noisy: Whether the plant is known to be. Otherwise the level's prior expects little noise.
         heavy_tails: Whether a run may be discounted as an outlier.
         seed: For the chains.
     """
-    chains = _Chains(particles, seen, heavy_tails, np.random.default_rng(seed))
+    prior = NOISY_PLANT if noisy else particles.noise_prior
+    chains = _Chains(particles, seen, prior, heavy_tails, np.random.default_rng(seed))
     sweeps = _SWEEPS if len(seen.X) <= LARGE else _FEW_SWEEPS
     for _ in range(0 if chains.is_known.all() else sweeps):
         chains.sweep()
@@ -74,7 +84,14 @@ def sample_noise(particles: DenseGP, seen: Observations, *, heavy_tails: bool = 
 
 
 class _Chains:
-    def __init__(self, particles: DenseGP, seen: Observations, heavy_tails: bool, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        particles: DenseGP,
+        seen: Observations,
+        level_prior: BoundedNormal,
+        heavy_tails: bool,
+        rng: np.random.Generator,
+    ) -> None:
         self._of_degrees = _OF_DEGREES if heavy_tails else (1.0, 0.0, 0.0)
         self._rng, rows = rng, seen.rows
         self._groups, self._values = rows.groups.numpy(), rows.values.numpy()
@@ -83,7 +100,7 @@ class _Chains:
         self._log_sems = np.log(rows.variances.nan_to_num().numpy() + 1e-12) / 2
         # Without replicates nothing speaks against the SEMs, and they are taken at their word.
         self.is_known = is_exact if rows.check.degrees else self._has_sem
-        self._excess = rows.excess
+        self._level, self._excess = level_prior, rows.excess
 
         self._mean, observed = particles.observation_prior()
         self._covariance = observed - particles.noise().diag_embed()
@@ -113,13 +130,18 @@ class _Chains:
             if (self._has_sem & ~self.is_known).any():
                 self._try(excess=self._noise.excess + step / 2 * rng.standard_normal(shape))
             if not self._has_sem.all():
-                self._try(unevenness=rng.choice(_UNEVENNESS, shape, p=_OF_UNEVENNESS), step=step / 2)
+                self._try(
+                    unevenness=rng.choice(_UNEVENNESS, shape, p=_OF_UNEVENNESS), step=step / 2
+                )
                 for angle in (step, step / 2):
                     white = self._noise.white
                     fresh = rng.standard_normal(white.shape)
                     self._try(white=math.cos(angle) * white + math.sin(angle) * fresh)
                 self._try(step=step / 2)
-        degrees, squares = self._noise.degrees, (errors / np.exp(self._log_scales(self._noise))) ** 2
+        degrees, squares = (
+            self._noise.degrees,
+            (errors / np.exp(self._log_scales(self._noise))) ** 2,
+        )
         weights = rng.gamma((degrees + 1) / 2, 2 / (degrees + squares))
         self._weights = np.where(self.is_known, 1.0, weights)
 
@@ -151,7 +173,9 @@ class _Chains:
         self._noise, self._fit = proposed.where(taken, self._noise), np.where(taken, fit, self._fit)
 
     def _log_scales(self, noise: _Noise) -> Array:
-        unknown = noise.level.clip(NOISY_PLANT.low) + noise.unevenness * (noise.white @ self._pattern.T)
+        unknown = noise.level.clip(self._level.low) + noise.unevenness * (
+            noise.white @ self._pattern.T
+        )
         by_sem = self._log_sems + noise.excess.clip(self._excess.low)
         return np.where(self._has_sem, by_sem, unknown[:, self._groups])
 
@@ -165,7 +189,7 @@ class _Chains:
         terms = gammaln((degrees + 1) / 2) - gammaln(degrees / 2) - np.log(degrees) / 2
         terms = terms - log_scales - (degrees + 1) / 2 * np.log1p(squares / degrees)
         total = terms[:, ~self.is_known].sum(axis=1)
-        for value, prior in ((noise.level, NOISY_PLANT), (noise.excess, self._excess)):
+        for value, prior in ((noise.level, self._level), (noise.excess, self._excess)):
             total -= ((value[:, 0] - prior.mean) / prior.deviation) ** 2 / 2
         return total
 
