@@ -90,8 +90,7 @@ def _in_conditions(study: Study, pinned: Setting) -> Recommendation:
     optimum, surrogates = study.generator.optimum(pinned), study.surrogates
     best_arm = study.best_arm(study.options.tolerance)
     rivals = rivals_of(optimum, surrogates, pinned, best_arm.tolerance)
-    best_arm._arms = [optimum, *(surrogates.cube.setting_at(x, pinned) for x in rivals)]
-    selection = best_arm.selection
+    selection = best_arm.among([optimum, *(surrogates.cube.setting_at(x, pinned) for x in rivals)])
     if selection.feasibility[0] < selection.least:
         raise _nothing_feasible(study, "setting in these conditions")
     return _described(study, optimum, selection, 0)

@@ -26,6 +26,7 @@ from ax.utils.common.logger import get_logger
 from ax_priorbo.engine.candidates.generator import Suggestion
 from ax_priorbo.engine.options import Options
 from ax_priorbo.engine.record.record import TrialRecord
+from ax_priorbo.engine.scheduling.sem_warnings import sem_warnings
 from ax_priorbo.engine.study import Study
 from ax_priorbo.strategy.adapter import PriorAdapter, PriorGenerators, completed_data
 from ax_priorbo.strategy.errors import ax_errors
@@ -78,6 +79,7 @@ class PriorNode(GenerationNode):
         if study.has_new_results:
             self.generator_spec._fitted_adapter = None
             self._warn_of_outliers(study.record)
+            self._warn_of_sems(study.record)
         return study
 
     def _warn_of_outliers(self, record: TrialRecord) -> None:
@@ -86,6 +88,13 @@ class PriorNode(GenerationNode):
             message = outlier.warning(record.trials[outlier.run].index)
             if outlier.replacement is None or message not in self._warned:
                 self._warned.add(message)
+                warnings.warn(message, AxWarning, stacklevel=2)
+
+    def _warn_of_sems(self, record: TrialRecord) -> None:
+        """Once for each metric. The replicates of a plant that drifts are bound to differ."""
+        for metric, message in ({} if self.options.plant.drift else sem_warnings(record)).items():
+            if (key := f"SEMs of {metric}") not in self._warned:
+                self._warned.add(key)
                 warnings.warn(message, AxWarning, stacklevel=2)
 
     def warn_of_trend(self, study: Study, *, by_model: bool) -> None:

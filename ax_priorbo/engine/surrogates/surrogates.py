@@ -48,7 +48,9 @@ class FittedModel(NamedTuple):
         categorical, aggregate = self.data.cube.categorical, self.spec.aggregate
         aggregate = aggregate and self.data.ages is None
         values = warped(Y, Yvar, self.data.scale.warp)
-        runs = Observations.of(X, *values, categorical=categorical, aggregate=aggregate)
+        runs = Observations.of(
+            X, *values, categorical=categorical, aggregate=aggregate, steady=self.data.ages is None
+        )
         data = replace(self.data, observations=self.data.scale.standardise(runs))
         members = replace(self.members, committee=self.members.committee.given(*data.tensors))
         return FittedModel(members, data, self.spec)
@@ -147,7 +149,9 @@ class Surrogates:
                 worst = min(worst, scale.of_value(warp.at + warp.width * warp.levels_off))
                 scale = replace(scale, warp=warp, worst=worst)
             if not aggregate:
-                seen = Observations.of(*rows, categorical=categorical, aggregate=False)
+                seen = Observations.of(
+                    *rows, categorical=categorical, aggregate=False, steady=not self.drifts
+                )
             self._data[quantity, aggregate] = TrainingData(
                 observations=scale.standardise(seen),
                 cube=self.cube,

@@ -93,8 +93,11 @@ class TrainingData:
 
     @cached_property
     def rough_local_gain(self) -> LocalGainGP:
-        """Members that allow for kinks, and take no sample variance as known: it may be luck."""
+        """Members that allow for kinks, and doubt sample variances and the SEMs of replicates."""
         seen = self.observations
+        if (by_sems := seen.noise_by_sems()) is not None:
+            exact = seen.reported.where(seen.reported == 0, math.nan)
+            return self._fitted(exact, rough=True, noise=by_sems)
         alike = self.noisy and seen.settled.isnan().equal(seen.reported.isnan())
         return self.local_gain if alike else self._fitted(seen.reported, rough=True)
 
@@ -119,11 +122,15 @@ class TrainingData:
         """Return the members of `auto`, for fitting in another way."""
         return self._local_gain(self.observations.settled, rough=self.noisy)
 
-    def _fitted(self, variances: Tensor, rough: bool) -> LocalGainGP:
-        unfitted = partial(self._local_gain, variances, rough)
+    def _fitted(
+        self, variances: Tensor, rough: bool, noise: UnknownNoise | None = None
+    ) -> LocalGainGP:
+        unfitted = partial(self._local_gain, variances, rough, noise)
         return self.fallback(lambda: fit_contenders(unfitted()), unfitted, instead=_AT_THE_PRIORS)
 
-    def _local_gain(self, variances: Tensor, rough: bool) -> LocalGainGP:
+    def _local_gain(
+        self, variances: Tensor, rough: bool, noise: UnknownNoise | None = None
+    ) -> LocalGainGP:
         tables, context = self.tables, self.cube.context
         changes = bool(context) or self.ages is not None
         model = partial(ChangingGP, context=context, ages=self.ages) if changes else LocalGainGP
@@ -133,7 +140,7 @@ class TrainingData:
             variances.unsqueeze(-1),
             prior=self._centred(tables) if tables and self.cautious else tables,
             categorical=self.cube.categorical,
-            noise=self.noise,
+            noise=noise or self.noise,
             rough=rough,
             doubt=tables.extrapolation if tables and tables.is_partial else None,
             cautious=self.cautious,
