@@ -1,25 +1,30 @@
-"""Studies that end by themselves and are judged by what they recommend."""
+"""Studies that end by themselves and are judged by what they recommend.
+
+They drive the engine directly, since Ax's bookkeeping would add half as much time again.
+"""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from ax import Client
-from ax.api.types import TParameterization
-from ax.exceptions.core import OptimizationComplete
 
-from ax_priorbo import Method, Replication, prior_strategy, recommend
-from ax_priorbo.strategy.experiment import notes_of
+from ax_priorbo import Method, Replication, prior_strategy
+from ax_priorbo.engine import study as engine
+from ax_priorbo.engine.errors import StudyCompleteError
+from ax_priorbo.engine.options import Options
+from ax_priorbo.engine.recommendation import recommendation
+from ax_priorbo.engine.record.trials import Reading, Status, Trial
+from ax_priorbo.strategy.node import node_in
 from benchmarks import problems
 from benchmarks.problems.noisy import HELIOSTAT_NOISE
 from benchmarks.problems.problem import Problem
 from benchmarks.runner import Run
-from benchmarks.tuner import new_client
+from benchmarks.tuner import as_the_engine_takes
 
 RULES = ("fixed", "ocba", "inc", "inc+")
 SEARCH_TRIALS, RACE_BUDGET = 40, 240
@@ -79,54 +84,58 @@ class Study(Run):
     def execute(self, data: Path | None = None) -> pd.DataFrame:
         """Return the rows; `ending` is "confident" or "budget" in the last one."""
         problem = problems.make(self.problem, self.seed, data)
-        client, rng = new_client(problem, self.seed), np.random.default_rng([self.seed, 1])
         method, _, batch = self.method.partition("-x")
-        self._configure(client, problem, _SEARCHED_AS.get(method, method))
-        results: list[float] = []
+        options = self._options(problem, _SEARCHED_AS.get(method, method))
+        space, config = as_the_engine_takes(problem)
+        rng, study = np.random.default_rng([self.seed, 1]), None
+        trials: list[Trial] = []
         rows = []
         while True:
-            done = len(results)
+            done = len(trials)
             if method in _SEARCHED_AS and done == SEARCH_TRIALS:
-                self._configure(client, problem, method)
+                options = self._options(problem, method)
+            study = engine.Study(options, space, config, trials, earlier=study)
             if self.every and done and done % self.every == 0 and done < self.evaluations:
-                rows.append(_outcome(client, problem, results, self.untested))
-            try:
-                if done < len(problem.starts):
-                    trials = {client.attach_trial(problem.starts[done]): problem.starts[done]}
-                else:
-                    trials = client.get_next_trials(max_trials=int(batch or 1))
-            except OptimizationComplete as end:
-                ending = "confident" if str(end).startswith("Identification is") else "budget"
-                last = _outcome(client, problem, results, self.untested) | {"ending": ending}
-                return pd.DataFrame([*(row for row in rows if row["trials"] < done), last])
-            for index, setting in trials.items():
-                value = (
-                    problem.measure(setting, rng) if problem.measure else problem.evaluate(setting)
-                )
-                results.append(value)
-                client.complete_trial(
-                    index, {problem.metric: (value, 0.0) if problem.exact else value}
-                )
+                rows.append(_outcome(study, problem, self.untested))
+            if done < len(problem.starts):
+                trials.append(Trial(done, problem.starts[done]))
+            else:
+                try:
+                    for place in range(max(min(int(batch or 1), self.evaluations - done), 1)):
+                        study = engine.Study(options, space, config, trials, earlier=study)
+                        new = study.suggest(self.seed, may_end=not place)
+                        trials.append(Trial(done + place, new.settings[0], notes=new.notes))
+                except StudyCompleteError as end:
+                    ending = "confident" if str(end).startswith("Identification is") else "budget"
+                    last = _outcome(study, problem, self.untested) | {"ending": ending}
+                    return pd.DataFrame([*(row for row in rows if row["trials"] < done), last])
+            trials[done:] = [_completed(trial, problem, rng) for trial in trials[done:]]
 
-    def _configure(self, client: Client, problem: Problem, name: str) -> None:
-        options = {"initial_trials": len(problem.starts) or None, "seed": self.seed}
-        options |= {"budget": self.evaluations, **_OPTIONS.get(name, {"method": name})}
+    def _options(self, problem: Problem, name: str) -> Options:
+        options: dict[str, Any] = {"initial_trials": len(problem.starts) or None}
+        options |= {"budget": self.evaluations, "candidates": problem.candidates}
+        options |= _OPTIONS.get(name, {"method": name})
         tables = options.pop("simulations") if "simulations" in options else problem.simulations()
-        client.set_generation_strategy(prior_strategy(tables, **options))  # type: ignore[arg-type]
+        return node_in(prior_strategy(tables, **options)).options
 
 
-def _outcome(
-    client: Client, problem: Problem, results: list[float], untested: bool
-) -> dict[str, Any]:
+def _completed(trial: Trial, problem: Problem, rng: np.random.Generator) -> Trial:
+    setting = trial.values
+    value = problem.measure(setting, rng) if problem.measure else problem.evaluate(setting)
+    mean, sem = value if isinstance(value, tuple) else (value, 0.0 if problem.exact else math.nan)
+    return replace(trial, status=Status.COMPLETED, readings=(Reading(problem.metric, mean, sem),))
+
+
+def _outcome(study: engine.Study, problem: Problem, untested: bool) -> dict[str, Any]:
     """Compare the recommendation, and the setting of the best single run, with the truth."""
-    sign, best = 1 if problem.maximises else -1, recommend(client, untested=untested)
-    trials: list[Any] = list(client._experiment.trials.values())
-    settings: list[TParameterization] = [trial.arm.parameters for trial in trials]
+    sign, best = 1 if problem.maximises else -1, recommendation(study, untested=untested)
+    trials = study.record.trials
+    settings, results = [t.values for t in trials], [t.readings[0].mean for t in trials]
     distinct = list({tuple(setting.items()): setting for setting in settings}.values())
     truth = problem.evaluate(best.parameters)
     luckiest = problem.evaluate(settings[int(np.argmax(sign * np.array(results)))])
     tested = math.nan if problem.costly else max(sign * problem.evaluate(s) for s in distinct)
-    phases = [notes_of(trial.generator_runs).get("phase") for trial in trials]
+    phases = [trial.notes.get("phase") for trial in trials]
     return {
         "trials": len(settings),
         "settings": len(distinct),

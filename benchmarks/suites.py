@@ -103,6 +103,14 @@ _AT_19_AND_38 = [measures.accuracy_at(19), measures.accuracy_at(38)]
 _THESIS_STOPS = (19, 38, 57, 75)
 _OF_THE_MODEL = partial(Study, untested=True)
 _OF_WERTH = [f"{name}-{kind}" for kind, name in product(("clean", "noisy"), WERTH)]
+_CALIBRATION_SEEDS = {
+    **dict.fromkeys(("branin-uneven", "branin-heavy-tailed", "alpine-small-sems"), 40),
+    **{
+        "traffic-recorded": 40,
+        "hartmann-misled": 20,
+        "heliostat-noisy": 20,
+    },  # the last two are slow
+}
 _RUGGED = ["schwefel", "eggholder"]
 
 SUITES = {
@@ -200,13 +208,11 @@ SUITES = {
         ),
     ),
     "calibration": Suite(
-        runs=_grid(
-            ["branin-uneven", "hartmann-misled", "heliostat-noisy"],
-            ["confident"],
-            70,
-            80,
-            partial(Study, every=10),
-        ),
+        runs=[
+            run
+            for problem, seeds in _CALIBRATION_SEEDS.items()
+            for run in _grid([problem], ["confident"], seeds, 80, partial(Study, every=10))
+        ],
         summary=study_report.calibration,
         plot=study_report.reliability_plot,
     ),

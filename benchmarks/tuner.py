@@ -9,6 +9,7 @@ from ax.api.types import TParameterization
 
 from ax_priorbo.engine.options import Options
 from ax_priorbo.engine.record.objectives import Limit, OptimizationConfig, Quantity
+from ax_priorbo.engine.record.space import SearchSpace
 from ax_priorbo.engine.record.trials import Notes, Reading, Status, Trial
 from ax_priorbo.engine.study import Study
 from ax_priorbo.strategy.search_space import space_of
@@ -32,6 +33,15 @@ def new_client(problem: Problem, seed: int) -> Client:
     limits = ["{} <= {}".format(*problem.limit)] if problem.limit else None
     client.configure_optimization(objective=problem.objective, outcome_constraints=limits)
     return client
+
+
+def as_the_engine_takes(problem: Problem) -> tuple[SearchSpace, OptimizationConfig]:
+    """Return what `prior_strategy` would read from the problem's experiment."""
+    limits = [problem.limit] if problem.limit else []
+    return space_of(new_client(problem, 0)._experiment.search_space), OptimizationConfig(
+        (Quantity.metric(problem.metric, 1.0 if problem.maximises else -1.0),),
+        tuple(Limit(Quantity.metric(m, -1.0), most, f"{m} <= {most}") for m, most in limits),
+    )
 
 
 class AxTuner:
@@ -70,13 +80,7 @@ class EngineTuner:
     """Our engine without Ax's bookkeeping. It suggests just what it would through a `Client`."""
 
     def __init__(self, problem: Problem, options: Options, seed: int) -> None:
-        self._space = space_of(new_client(problem, seed)._experiment.search_space)
-        sign = 1.0 if problem.maximises else -1.0
-        limits = [problem.limit] if problem.limit else []
-        self._config = OptimizationConfig(
-            (Quantity.metric(problem.metric, sign),),
-            tuple(Limit(Quantity.metric(m, -1.0), most, f"{m} <= {most}") for m, most in limits),
-        )
+        self._space, self._config = as_the_engine_takes(problem)
         self._metric, self._options, self._seed = problem.metric, options, seed
         self._trials: list[Trial] = []
         self._notes: Notes = {}

@@ -1,7 +1,7 @@
 """Draw the noise of every run from its posterior, for probabilities that allow for its doubt.
 
-A run at x departs from the true value by `exp(level + s g(x))` times Student's t with ν degrees of
-freedom. g is a standard GP, so s says how uneven the noise is. A run with a SEM departs by
+A run at x departs from the true value by `exp(level + s g(x))` times Student's t of unknown degrees
+of freedom. g is a standard GP, so s says how uneven the noise is. A run with a SEM departs by
 `SEM exp(excess)` times the same t. Given each run's precision, the t is normal and the model is
 a GP again. So a Gibbs sampler takes turns between the true values and the noise.
 """
