@@ -46,7 +46,8 @@ class Run:
         for done in range(self.evaluations):
             setting = problem.starts[done] if done < len(problem.starts) else tuner.suggest()
             value = problem.evaluate(setting)
-            tuner.observe(setting, problem.measure(setting, rng) if problem.measure else value)
+            seen = problem.measure(setting, rng) if problem.measure else value
+            tuner.observe(setting, seen[0] if isinstance(seen, tuple) else seen)
             distance = math.nan
             if problem.location is not None:
                 distance = math.dist(problem.location, [float(setting[n]) for n in problem.names])

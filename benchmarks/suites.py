@@ -217,10 +217,7 @@ SUITES = {
         plot=study_report.reliability_plot,
     ),
     "traffic": Suite(
-        runs=[
-            *_grid(["traffic"], traffic.METHODS, 10, 30, traffic.Routing),
-            *_grid(["traffic"], [traffic.REFERENCE], 1, 1, traffic.Routing),
-        ],
+        runs=_grid(["traffic"], traffic.METHODS, 10, 30, traffic.Routing),
         summary=traffic.summary,
         plot=None,
     ),

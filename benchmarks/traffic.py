@@ -13,13 +13,12 @@ from ax_priorbo import Method, Replication, prior_strategy, recommend
 from benchmarks import problems
 from benchmarks.methods import STOCK_AX
 from benchmarks.problems.problem import Problem
-from benchmarks.problems.traffic import BEST_KNOWN
 from benchmarks.report import markdown
 from benchmarks.studies import Study
 from benchmarks.study_report import mean_of
 from benchmarks.tuner import new_client
 
-METHODS, REFERENCE = ("auto", "thesis", STOCK_AX), "best-known"
+METHODS = ("auto", "thesis", STOCK_AX)
 
 
 @dataclass(frozen=True)
@@ -29,8 +28,6 @@ class Routing(Study):
     def execute(self, data: Path | None = None) -> pd.DataFrame:
         """Return one row. Every method is told each run's SEM."""
         problem = problems.make(self.problem, self.seed, data)
-        if self.method == REFERENCE:
-            return pd.DataFrame([{"truth": problem.evaluate(BEST_KNOWN), **BEST_KNOWN}])
         assert problem.measure is not None
         client, rng = self._client(problem), np.random.default_rng([self.seed, 1])
         with suppress(OptimizationComplete):
@@ -70,10 +67,9 @@ class Routing(Study):
 
 
 def summary(results: pd.DataFrame) -> str:
-    """Each method's regret, and that of `auto` as a share of it."""
-    is_reference = results["method"] == REFERENCE
-    best = results["truth"][is_reference].mean()
-    results = results[~is_reference].assign(regret=results["truth"] - best)
+    """Each method's regret against the best pick of all, and that of `auto` as a share of it."""
+    best = results["truth"].min()
+    results = results.assign(regret=results["truth"] - best)
     ours = results[results["method"] == "auto"]
     rows = [
         [
@@ -90,4 +86,4 @@ def summary(results: pd.DataFrame) -> str:
         for method, of in results.groupby("method", sort=False)
     ]
     header = ["method", "trials", "settings", "overhead of the trials", "of the pick", "regret"]
-    return markdown([*header, "auto's / this"], rows) + f"\n\nBest known: {best:.3f}\n"
+    return markdown([*header, "auto's / this"], rows) + f"\n\nThe best pick: {best:.3f}\n"

@@ -5,10 +5,12 @@ Unlike our models, it has one length-scale, and sees the parameters in their own
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import pandas as pd
 import torch
+from ax import RangeParameterConfig
 from scipy.stats import norm
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Kernel, WhiteKernel
@@ -32,6 +34,7 @@ class Ego(Study):
         problem = problems.make(self.problem, self.seed, data)
         assert problem.measure is not None
         noise, rng = (np.random.default_rng([self.seed, stream]) for stream in (1, 2))
+        ends = cast(RangeParameterConfig, problem.parameters[0]).bounds
         settings, gp = list(problem.starts), None
         results = [problem.measure(setting, noise) for setting in settings]
         while len(settings) < self.evaluations:
@@ -42,7 +45,7 @@ class Ego(Study):
                 kernel = _bounded(X, z, self.evaluations, gp and gp.kernel_)
             options = {"n_restarts_optimizer": _RESTARTS, "random_state": len(y)}
             gp = GaussianProcessRegressor(kernel, **options).fit(X, z)
-            point = _most_promising(gp, X, z, problem.parameters[0].bounds, rng)
+            point = _most_promising(gp, X, z, ends, rng)
             settings.append(dict(zip(problem.names, point.tolist(), strict=True)))
             results.append(problem.measure(settings[-1], noise))
         error = problem.evaluate(settings[int(np.argmin(results))]) - problem.best
@@ -61,7 +64,11 @@ def _bounded(X: Array, z: Array, iterations: int, earlier: Kernel | None) -> Ker
 
 
 def _most_promising(
-    gp: GaussianProcessRegressor, X: Array, z: Array, ends: Array, rng: np.random.Generator
+    gp: GaussianProcessRegressor,
+    X: Array,
+    z: Array,
+    ends: tuple[float, float],
+    rng: np.random.Generator,
 ) -> Array:
     """Maximise the expected improvement by random search, ever closer around the best so far."""
     (low, high), best = ends, X[z.argmin()]

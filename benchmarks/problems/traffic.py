@@ -20,7 +20,6 @@ from ax_priorbo.plants.traffic_router import BOUNDS
 from benchmarks.problems.problem import Measurement, Problem
 
 PARAMETERS = [RangeParameterConfig(name, bounds, "float") for name, bounds in BOUNDS.items()]
-BEST_KNOWN: dict[str, float] = {}
 _RECORDED = Path(__file__).with_name("traffic_runs.csv")
 _ROWS, _RECORDED_SETTINGS, _RECORDED_RUNS = 128, 32, 10
 # No two uses share a simulator seed. Those of the trials are drawn from above all of these.

@@ -6,10 +6,11 @@ import pytest
 import torch
 from botorch.test_functions import Hartmann, synthetic
 
-from benchmarks import measures, problems, report, study_report
+from benchmarks import measures, problems, report, study_report, traffic, werth
 from benchmarks.__main__ import main
 from benchmarks.methods import tuner_for
 from benchmarks.problems import functions
+from benchmarks.problems import traffic as traffic_runs
 from benchmarks.problems.hartmann import hartmann6
 from benchmarks.runner import Run
 from benchmarks.studies import Study
@@ -92,6 +93,27 @@ def test_functions_agree_with_botorch():
     ]:
         np.testing.assert_allclose(ours(x), theirs(torch.tensor(x)), rtol=1e-6)
     assert functions.schwefel(np.full(2, 420.9687)) == pytest.approx(0, abs=1e-6)
+
+
+def test_recorded_traffic_replays_runs_whose_mean_is_the_truth():
+    problem, rng = problems.make("traffic-recorded", 0, None), np.random.default_rng(0)
+    setting = problem.candidates.iloc[0].to_dict()
+    runs = {problem.measure(setting, rng) for _ in range(100)}
+    assert np.mean([mean for mean, _ in runs]) == pytest.approx(problem.evaluate(setting))
+    assert traffic_runs.run(setting, 10_000) == pytest.approx(np.mean([*runs], axis=0), rel=0.3)
+
+
+def test_traffic_regret_counts_from_the_best_pick():
+    rows = {"method": ["auto", "auto", "thesis", "thesis"], "truth": [2.0, 2.2, 2.4, 2.4]}
+    results = pd.DataFrame(rows).assign(seed=[0, 1, 0, 1], trials=30, settings=9, during=3)
+    assert "| 0.400 (0.400 to 0.400) | 0.25 (0.00 to 0.50) |" in traffic.summary(results)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("method", werth.METHODS)
+def test_werths_ego_improves_on_its_starts(method):
+    starts, end = (werth.Ego("sphere-clean", method, 0, trials).execute() for trials in (10, 22))
+    assert end["overall_luckiest"][0] < starts["overall_luckiest"][0] / 2
 
 
 def test_a_study_reports_its_errors_and_its_calibration(tmp_path):

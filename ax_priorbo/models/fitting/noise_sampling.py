@@ -7,11 +7,12 @@ a GP again. So a Gibbs sampler takes turns between the true values and the noise
 """
 
 import math
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from linear_operator.utils.cholesky import psd_safe_cholesky
+from numpy.typing import NDArray
 from scipy.special import gammaln
 from torch import Tensor
 
@@ -53,8 +54,8 @@ class _Noise(NamedTuple):
     excess: Array
     degrees: Array
 
-    def where(self, kept: Array, other: Self) -> Self:
-        return self._make(np.where(kept[:, None], *pair) for pair in zip(self, other, strict=True))
+    def where(self, kept: NDArray[np.bool_], other: "_Noise") -> "_Noise":
+        return _Noise(*(np.where(kept[:, None], a, b) for a, b in zip(self, other, strict=True)))
 
 
 @torch.no_grad()
