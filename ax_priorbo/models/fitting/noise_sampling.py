@@ -1,17 +1,18 @@
 """Draw the noise of every run from its posterior, for probabilities that allow for its doubt.
 
-A run at x departs from the true value by `exp(level + s g(x))` times Student's t with ν degrees of
-freedom. g is a standard GP, so s says how uneven the noise is. A run with a SEM departs by
+A run at x departs from the true value by `exp(level + s g(x))` times Student's t of unknown degrees
+of freedom. g is a standard GP, so s says how uneven the noise is. A run with a SEM departs by
 `SEM exp(excess)` times the same t. Given each run's precision, the t is normal and the model is
 a GP again. So a Gibbs sampler takes turns between the true values and the noise.
 """
 
 import math
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from linear_operator.utils.cholesky import psd_safe_cholesky
+from numpy.typing import NDArray
 from scipy.special import gammaln
 from torch import Tensor
 
@@ -53,8 +54,8 @@ class _Noise(NamedTuple):
     excess: Array
     degrees: Array
 
-    def where(self, kept: Array, other: Self) -> Self:
-        return self._make(np.where(kept[:, None], *pair) for pair in zip(self, other, strict=True))
+    def where(self, kept: NDArray[np.bool_], other: "_Noise") -> "_Noise":
+        return _Noise(*(np.where(kept[:, None], a, b) for a, b in zip(self, other, strict=True)))
 
 
 @torch.no_grad()
