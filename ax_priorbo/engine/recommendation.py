@@ -16,6 +16,8 @@ from ax_priorbo.engine.study import Study
 from ax_priorbo.replication import bonferroni
 from ax_priorbo.replication.selection import Selection
 
+# In deviations. Where no run has been made, the best mean is often the model's greatest error.
+_CAUTION = 1.0
 _GIVE_CONTEXT = "Call recommend(client, at={})."
 
 
@@ -87,7 +89,7 @@ def _among_tested(study: Study, untested: bool) -> Recommendation:
 
 
 def _in_conditions(study: Study, pinned: Setting) -> Recommendation:
-    optimum, surrogates = study.generator.optimum(pinned), study.surrogates
+    optimum, surrogates = study.generator.optimum(pinned, _CAUTION), study.surrogates
     best_arm = study.best_arm(study.options.tolerance)
     rivals = rivals_of(optimum, surrogates, pinned, best_arm.tolerance)
     selection = best_arm.among([optimum, *(surrogates.cube.setting_at(x, pinned) for x in rivals)])

@@ -102,10 +102,10 @@ class Generator:
             request = replace(request, reach=Reach.around(request.reach.max_step, settings[-1]))
         return Suggestion(settings, notes)
 
-    def optimum(self, pinned: Setting) -> Setting:
-        """Return the setting with these values that has the best prediction, tested or not."""
+    def optimum(self, pinned: Setting, caution: float = 0.0) -> Setting:
+        """Return `Search.optimum` among the settings with these values, tested or not."""
         domain = self._domain(pinned, seed=0)
-        if not len(point := self._search_in(domain).optimum(domain, seed=0)):
+        if not len(point := self._search_in(domain).optimum(domain, 0, caution)):
             raise self._nothing_left(domain, self._pending)
         return self._cube.setting_at(point[0], pinned)
 

@@ -4,7 +4,6 @@ import math
 from functools import cached_property
 
 import torch
-from botorch.acquisition import PosteriorMean
 from torch import Tensor
 
 from ax_priorbo.acquisition import WMEI
@@ -68,13 +67,17 @@ class Search:
             return self._best(gain, domain, taken, seed, clearance)
         return self._best(lambda X: gain(X) - log_trials(X[:, 0]), domain, taken, seed, clearance)
 
-    def optimum(self, domain: Domain, seed: int) -> Tensor:
-        """Return the `1 x d` point with the best prediction that should meet the constraints."""
-        mean, tested = PosteriorMean(self._members.committee), self._data.X
+    def optimum(self, domain: Domain, seed: int, caution: float) -> Tensor:
+        """Return the `1 x d` point with the best prediction that should meet the constraints.
+
+        The prediction is the mean less `caution` deviations.
+        """
+        committee, tested = self._members.committee, self._data.X
 
         def penalised(X: Tensor) -> Tensor:
             short = _SURELY_FEASIBLE - self._surrogates.feasibility.log_worthwhile(X.squeeze(-2))
-            return mean(X) - 100 * short.clamp_min(0)
+            mean, variance = (moment.flatten() for moment in committee.moments(X))
+            return mean - caution * variance.clamp_min(1e-12).sqrt() - 100 * short.clamp_min(0)
 
         return self._best(penalised, domain, tested[:0], seed, hints=tested)
 

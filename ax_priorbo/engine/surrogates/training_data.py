@@ -98,6 +98,8 @@ class TrainingData:
         if (by_sems := seen.noise_by_sems()) is not None:
             exact = seen.reported.where(seen.reported == 0, math.nan)
             return self._fitted(exact, rough=True, noise=by_sems)
+        if self.cube.context or self.ages is not None:
+            return self.local_gain  # no run repeats, so nothing could tell kinks from noise
         alike = self.noisy and seen.settled.isnan().equal(seen.reported.isnan())
         return self.local_gain if alike else self._fitted(seen.reported, rough=True)
 
