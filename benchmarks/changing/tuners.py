@@ -1,0 +1,181 @@
+"""Our strategy, stock Ax and Xopt, behind one interface that knows of conditions."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+import torch
+from ax import Client, RangeParameterConfig
+from botorch.optim import optimize_acqf
+
+from ax_priorbo import Recommendation, prior_strategy, recommend
+from ax_priorbo.strategy.clients import node_of
+from benchmarks.changing.plants import ChangingPlant, Values, simulations
+
+_INITIAL_TRIALS = 5  # for Xopt, which has no start of its own; as many as Ax takes
+
+
+class Pick(NamedTuple):
+    """The setting to use, and our claims about it."""
+
+    setting: Values
+    claims: Recommendation | None = None
+
+
+class Tuner(Protocol):
+    """`context` is empty if the study is not told the conditions."""
+
+    def suggest(self, context: Values) -> Values:
+        """Return the next setting, without the context."""
+
+    def observe(self, value: float) -> None:
+        """Take in its result."""
+
+    def pick(self, context: Values) -> Pick:
+        """Return the best setting in a context, or now."""
+
+
+class ClientTuner:
+    """Ax's loop with `fixed_parameters`: with `prior_strategy(**options)`, or else stock."""
+
+    def __init__(
+        self, plant: ChangingPlant, seed: int, *, told: bool, options: dict[str, Any] | None
+    ) -> None:
+        self._plant, self._client, self._is_ours = plant, Client(random_seed=seed), bool(options)
+        self._bounds = {**plant.bounds, **(plant.conditions if told else {})}
+        self._client.configure_experiment(
+            [
+                RangeParameterConfig(n, ends, "float", scaling="log" if n in plant.log else None)
+                for n, ends in self._bounds.items()
+            ]
+        )
+        self._client.configure_optimization(objective="y" if plant.maximises else "-y")
+        if options:
+            self._client.set_generation_strategy(prior_strategy(seed=seed, **options))
+        else:  # Ax's centre ignores fixed_parameters
+            self._client.configure_generation_strategy(
+                initialization_random_seed=seed, initialize_with_center=False
+            )
+
+    def suggest(self, context: Values) -> Values:
+        """Return the next setting."""
+        trials = self._client.get_next_trials(1, fixed_parameters=context or None)
+        ((self._index, setting),) = trials.items()
+        assert all(np.isclose(setting[name], value) for name, value in context.items())
+        return {name: setting[name] for name in self._plant.bounds}
+
+    def observe(self, value: float) -> None:
+        """Complete the trial."""
+        self._client.complete_trial(self._index, {"y": value})
+        self._is_stale = True
+
+    def pick(self, context: Values) -> Pick:
+        """Ask `recommend`. Stock Ax has no such call, so maximise its model's mean."""
+        plant = self._plant
+        if self._is_ours:
+            claims = recommend(self._client, at=context or None)
+            return Pick({name: claims.parameters[name] for name in plant.bounds}, claims)
+        strategy = self._client._generation_strategy
+        if self._is_stale:
+            strategy.current_node._fit(self._client._experiment)
+            self._is_stale = False
+        model = strategy.adapter.generator.surrogate.model
+        # Ax's model takes log10 of what is on a log scale, and normalises it itself.
+        ends = torch.tensor([*self._bounds.values()], dtype=torch.double).T
+        is_log = torch.tensor([name in plant.log for name in self._bounds])
+        low, high = ends.log10().where(is_log, ends)
+        return _best_mean(plant, context, lambda X: model.posterior(low + (high - low) * X).mean)
+
+
+class TablesAlone:
+    """The tables' own schedule: the optimum of their emulators' mean, whatever the results."""
+
+    def __init__(self, plant: ChangingPlant) -> None:
+        tables = simulations(plant.name, None)
+        options = {"simulations": tables, "context": [*plant.conditions]}
+        tuner = ClientTuner(plant, seed=0, told=True, options=options)
+        (self._tables,) = node_of(tuner._client).study().surrogates.tables.values()
+        self._plant = plant
+
+    def suggest(self, context: Values) -> Values:
+        """Follow the schedule."""
+        return self.pick(context).setting
+
+    def observe(self, value: float) -> None:
+        """Learn nothing."""
+
+    def pick(self, context: Values) -> Pick:
+        """Return the best setting by the tables."""
+        return _best_mean(self._plant, context, lambda X: self._tables.softened(X).mean(dim=-1))
+
+
+class XoptTuner:
+    """One of Xopt's generators with its defaults, on the unit cube. It needs `make peers`.
+
+    Its contextual variables take the last result's context, so the next one is passed as a fixed
+    feature, which is the same code. Its time-dependent generator reads the clock; here each trial
+    takes one second of a simulated one.
+    """
+
+    def __init__(self, plant: ChangingPlant, seed: int, *, kind: str, **options: Any) -> None:
+        from xopt import VOCS
+        from xopt.generators import bayesian
+
+        torch.manual_seed(seed)
+        self._plant, self._rng, self._rows = plant, np.random.default_rng(seed), 0
+        self._is_timed = kind.startswith("TD")
+        names = [*plant.bounds, *(() if self._is_timed else plant.conditions)]
+        vocs = VOCS(
+            variables={name: [0.0, 1.0] for name in names},
+            objectives={"y": "MAXIMIZE" if plant.maximises else "MINIMIZE"},
+        )
+        self._generator = getattr(bayesian, kind)(vocs=vocs, **options)
+        self._generate = bayesian.bayesian_generator.BayesianGenerator.generate
+
+    def suggest(self, context: Values) -> Values:
+        """Return a random setting at first, and then the generator's."""
+        plant, generator = self._plant, self._generator
+        unit = self._rng.random(len(plant.bounds))
+        if self._rows >= _INITIAL_TRIALS:
+            if self._is_timed:
+                generator.target_prediction_time = self._rows + 1.0
+            else:
+                generator.fixed_features = plant.unit(context)
+            (candidate,) = self._generate(generator, 1)
+            unit = np.array([candidate[name] for name in plant.bounds])
+        self._running = dict(zip(plant.bounds, unit, strict=True)) | plant.unit(context)
+        return plant.at(unit.clip(0, 1), plant.bounds)
+
+    def observe(self, value: float) -> None:
+        """Add a row to its data."""
+        self._rows, self._model = self._rows + 1, None
+        row = self._running | {"y": value, "time": float(self._rows)}
+        self._generator.add_data(pd.DataFrame([row]))
+
+    def pick(self, context: Values) -> Pick:
+        """Maximise its model's mean, in the context or at the next trial's time."""
+        model = self._model = self._model or self._generator.train_model()
+        names = [*self._plant.bounds, *context]
+        order = [names.index(name) for name in self._generator.model_input_names]
+
+        def mean(X: torch.Tensor) -> torch.Tensor:
+            now = [torch.full_like(X[..., :1], self._rows + 1.0)] * self._is_timed
+            return model.posterior(torch.cat([X[..., order], *now], dim=-1)).mean
+
+        return _best_mean(self._plant, context, mean)
+
+
+def _best_mean(
+    plant: ChangingPlant, context: Values, mean: Callable[[torch.Tensor], torch.Tensor]
+) -> Pick:
+    """Return the best setting by a `mean` of `... x 1 x d` unit points, the context last."""
+    given = torch.tensor([*plant.unit(context).values()], dtype=torch.double)
+
+    def worth(X: torch.Tensor) -> torch.Tensor:
+        points = torch.cat([X, given.expand(*X.shape[:-1], -1)], dim=-1)
+        return (1 if plant.maximises else -1) * mean(points).flatten()
+
+    cube = torch.tensor([[0.0], [1.0]], dtype=torch.double).expand(-1, len(plant.bounds))
+    best, _ = optimize_acqf(worth, cube, q=1, num_restarts=6, raw_samples=512)
+    return Pick(plant.at(best[0].numpy(), plant.bounds))
