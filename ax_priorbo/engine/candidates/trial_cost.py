@@ -61,7 +61,10 @@ class RunningCost:
     """
 
     def __init__(self, model: FittedModel, baseline: Baseline, most_gain: float) -> None:
-        self._committee, self._floor = model.members.committee, _HORIZON * most_gain + 1e-12
+        horizon = _HORIZON * max(
+            _FULL_CHARGE / len(model.data.X), 1.0
+        )  # early lessons serve longer
+        self._committee, self._floor = model.members.committee, horizon * most_gain + 1e-12
         self._best = baseline.levels.amax(dim=-1, keepdim=True)
 
     def __call__(self, X: Tensor) -> Tensor:
