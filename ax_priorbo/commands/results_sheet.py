@@ -1,17 +1,24 @@
 """Read the spreadsheet in which a person records the runs of a plant."""
 
+from __future__ import annotations
+
+import codecs
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-from ax.core import ChoiceParameter, FixedParameter, Parameter, ParameterType, SearchSpace
 
 from ax_priorbo.simulations.columns import find, position
 from ax_priorbo.simulations.reading.cleaning import as_number, clean
 from ax_priorbo.simulations.reading.files import read_table, renamed
+from ax_priorbo.simulations.reading.names import matches, units_in
+
+if TYPE_CHECKING:  # a sheet's form and its mistakes are told before Ax is imported
+    from ax.core import Parameter, SearchSpace
 
 _FAILED = ("failed", "abandoned")
 
@@ -23,6 +30,62 @@ class Entry:
     setting: dict[str, Any]
     metrics: dict[str, tuple[float, float]]
     failed: bool
+
+
+@dataclass(frozen=True)
+class SheetFormat:
+    """How a text sheet is written.
+
+    Attributes:
+        encoding: A codec that writes no byte-order mark, so its bytes can follow the file's.
+        line_ending: That of the first line.
+        delimiter: A space, if the columns are aligned with spaces.
+        decimal: The sign that its numbers show or, if none does, that goes with its delimiter.
+        header: Each cell in order, blank ones too, with the name that it stands for or None.
+    """
+
+    encoding: str
+    line_ending: str
+    delimiter: str
+    decimal: str
+    header: tuple[tuple[str, str | None], ...]
+
+
+def sheet_format(
+    path: Path, names: Sequence[str] = (), columns: Mapping[str, str] | None = None, **form: str
+) -> SheetFormat:
+    """Return a text sheet's style. `names` are the study's parameters and metrics."""
+    table = read_table(path, **form)
+    if table.attrs["format"] != "text":
+        raise ValueError(f"{path} is not plain text, so no rows can be added. Save it as CSV.")
+    raw, encoding = path.read_bytes(), codecs.lookup(table.attrs["encoding"]).name
+    ending = re.search(r"\r\n|\r|\n", raw.decode(encoding))
+    if encoding in ("utf-16", "utf-32"):
+        encoding += "-le" if raw.startswith(codecs.BOM_LE) else "-be"
+    delimiter = table.attrs["delimiter"][1:-1].replace("\\t", "\t")
+    comma = "decimal sign" in table.attrs or (
+        delimiter == ";" and not table.map(lambda cell: "." in cell).any(axis=None)
+    )
+    labels = list(renamed(table, columns or {}, path).columns)
+    meant = {found[0]: name for name in names if len(found := matches(name, labels)) == 1}
+    return SheetFormat(
+        encoding.removesuffix("-sig"),
+        ending[0] if ending else "\n",
+        delimiter,
+        form.get("decimal") or ("," if comma else "."),
+        tuple(zip(table.columns, map(meant.get, labels), strict=True)),
+    )
+
+
+def sheet_units(
+    path: Path, names: Sequence[str], columns: Mapping[str, str] | None = None, **form: str
+) -> dict[str, str]:
+    """Return the unit of each of these parameters and metrics for which the sheet states one."""
+    table = read_table(path, **form)
+    labels = dict(zip(renamed(table, columns or {}, path).columns, table.columns, strict=True))
+    units = units_in(table.columns)
+    own = {name: labels[found[0]] for name in names if len(found := matches(name, labels)) == 1}
+    return {name: units[label] for name, label in own.items() if label in units}
 
 
 def read_results(
@@ -64,6 +127,8 @@ def read_results(
 
 
 def _value(parameter: Parameter, cell: Any, where: str) -> Any:
+    from ax.core import ChoiceParameter, FixedParameter, ParameterType
+
     if isinstance(parameter, FixedParameter) and cell is None:
         return parameter.value
     if cell is None:

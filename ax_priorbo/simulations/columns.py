@@ -2,14 +2,26 @@
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
-from scipy.special import logit
 
 from ax_priorbo.simulations.query import Array, Input
 from ax_priorbo.simulations.reading.cleaning import as_number
+from ax_priorbo.simulations.reading.names import matches, same_unit, split_unit, unguarded
+
+__all__ = [
+    "MIN_ROWS",
+    "coordinates",
+    "find",
+    "lookalike",
+    "missing",
+    "position",
+    "split_unit",
+    "unit_conflicts",
+    "unit_of",
+]
 
 MIN_ROWS = 10
 
@@ -18,11 +30,36 @@ _FAILURE = re.compile(r"#.*|\D*")
 
 
 def find(table: pd.DataFrame, wanted: str) -> pd.Series | None:
-    """Return the column of that name, in any letter case."""
-    if wanted in table:
-        return table[wanted]
-    alike = [column for column in table.columns if column.casefold() == wanted.casefold()]
+    """Return the column of that name, in any letter case and with any unit or tool's prefix."""
+    alike = matches(wanted, table.columns)
     return table[alike[0]] if len(alike) == 1 else None
+
+
+def unit_of(wanted: str, units: Mapping[str, str]) -> str | None:
+    """Return the unit of a parameter or metric, given a file's units by column."""
+    alike = matches(wanted, units)
+    return units[alike[0]] if len(alike) == 1 else None
+
+
+def unit_conflicts(names: Iterable[str], files: Mapping[str, Mapping[str, str]]) -> list[str]:
+    """Return a warning for each name on whose unit the files disagree.
+
+    Args:
+        names: A study's parameters and metrics.
+        files: For each file, by the name to call it by, the units of its columns.
+    """
+    warnings = []
+    for name in names:
+        first: dict[str, str] = {}  # the first file in each unit
+        for file, units in files.items():
+            if (unit := unit_of(name, units)) and not any(same_unit(unit, u) for u in first):
+                first[unit] = file
+        if len(first) > 1:
+            where = " but ".join(f"in {unit} in {file!r}" for unit, file in first.items())
+            warnings.append(
+                f"{name!r} is {where}. No unit is converted, so give all files the same one."
+            )
+    return warnings
 
 
 def lookalike(wanted: str, columns: Iterable[str]) -> str | None:
@@ -79,19 +116,22 @@ def coordinates(column: pd.Series, name: str, spec: Input) -> Array:
             "is not a number. Correct it, or empty the cell to leave the row out.",
         )
     if spec.logit:
+        from scipy.special import logit  # slow to import, and rarely needed
+
         return np.asarray(logit(values))
     return np.log10(np.where(values > 0, values, np.nan)) if spec.log else values
 
 
 def position(cell: object, categories: tuple[str, ...]) -> float:
     """Match a cell exactly or, failing that, by value: 2 to 2.0, and TRUE or 1 to True."""
-    if cell in categories:
-        return categories.index(str(cell))
+    for text in (cell, unguarded(cell)) if isinstance(cell, str) else ():
+        if text in categories:
+            return categories.index(text)
     alike = [i for i, category in enumerate(categories) if _value(category) == _value(cell)]
     return alike[0] if len(alike) == 1 else np.nan
 
 
 def _value(label: object) -> object:
-    text = str(label).casefold()
+    text = unguarded(str(label)).casefold()
     number = {"true": 1.0, "false": 0.0}.get(text, as_number(text))
     return text if number is None or np.isnan(number) else number

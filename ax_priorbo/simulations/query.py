@@ -1,13 +1,17 @@
 """What a study asks of a table: which parameters go in, and which quantity comes out."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
-from torch import Tensor
+
+if TYPE_CHECKING:  # torch takes seconds to import, and reading a table does without it
+    from torch import Tensor
 
 Array = NDArray[np.float64]
 
@@ -65,6 +69,8 @@ class Query:
 
 def settle(X: Tensor, inputs: Sequence[Input]) -> Tensor:
     """Give each parameter that is switched off one fixed coordinate, in `... x d` points."""
+    import torch
+
     if all(spec.parent is None for spec in inputs):
         return X
 
@@ -81,6 +87,8 @@ def settle(X: Tensor, inputs: Sequence[Input]) -> Tensor:
 
 def probes(inputs: Sequence[Input]) -> Tensor:
     """Return `n x d` coordinates spread over the study's space; not finite if it has no bounds."""
+    import torch
+
     unit = torch.quasirandom.SobolEngine(len(inputs), True, 0).draw(_PROBES, dtype=torch.double)
     columns = [
         (u * len(spec.categories)).floor()

@@ -3,17 +3,20 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
 from ax_priorbo.simulations.columns import find
-from ax_priorbo.simulations.emulators.emulator import Emulator
 from ax_priorbo.simulations.experiments import results_of
 from ax_priorbo.simulations.query import Query
 from ax_priorbo.simulations.reading.cleaning import clean
 from ax_priorbo.simulations.reading.files import read_table, renamed
+from ax_priorbo.simulations.reading.names import units_in
 from ax_priorbo.simulations.reading.size import check_shape
+
+if TYPE_CHECKING:  # it needs torch, which reading a table does not
+    from ax_priorbo.simulations.emulators.emulator import Emulator
 
 
 class Simulation:
@@ -26,6 +29,9 @@ class Simulation:
         table: One row for each simulated setting. It is copied.
         name: How `trust` and error messages call it. Without one, it is called by its place in
             the list given to `prior_strategy`: "simulation 1", "simulation 2", ...
+
+    Attributes:
+        units: The unit of each column that states one, in its name or in a file's row of units.
     """
 
     def __init__(self, table: pd.DataFrame, *, name: str | None = None) -> None:
@@ -44,6 +50,7 @@ class Simulation:
                 f"Simulation {name or '(unnamed)'!r} has no usable rows. Give it one row for "
                 "each simulated setting."
             )
+        self.units: dict[str, str] = units_in(self._table.columns)
         self._emulators: dict[str, Emulator] = {}  # by the digest of their rows
         self._answers: dict[Query, Emulator] = {}  # so that no suggestion reads the rows again
 
