@@ -4,6 +4,14 @@ from ax_priorbo.analysis.agreement import AgreementPlot
 from ax_priorbo.analysis.leaders import LeadersPlot
 from ax_priorbo.analysis.mismatch import MismatchPlot
 from ax_priorbo.analysis.progress import ProgressPlot
+from ax_priorbo.analysis.response import ResponsePlot
 from ax_priorbo.analysis.trust import TrustPlot
 
-__all__ = ["AgreementPlot", "LeadersPlot", "MismatchPlot", "ProgressPlot", "TrustPlot"]
+__all__ = [
+    "AgreementPlot",
+    "LeadersPlot",
+    "MismatchPlot",
+    "ProgressPlot",
+    "ResponsePlot",
+    "TrustPlot",
+]

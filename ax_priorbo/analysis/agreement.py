@@ -1,51 +1,88 @@
 """Simulation against reality."""
 
+import math
+
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
+import torch
 
-from ax_priorbo.analysis.base import BLUE, GREY, Card, panels, text
+from ax_priorbo.analysis.base import (
+    BLUE,
+    GREY,
+    TABLE_COLOURS,
+    Card,
+    Place,
+    is_wide,
+    panels,
+    scale,
+    text,
+)
 from ax_priorbo.analysis.view import View
 
-_MOST_PANELS = 6
+_MOST_FOLDS, _FEWEST_SETTINGS = 20, 3
 
 
 class AgreementPlot(Card):
-    """The real results against the values of the most trusted simulations."""
+    """The real results against the model's forecasts, and against the most trusted tables."""
 
     title = "Simulation against reality"
     subtitle = (
-        "Each tested setting's result, against what the most trusted tables say of it. On the grey "
-        "line a table is exactly right; on any straight line it is just as useful."
+        "The model shifts, rescales and blends the tables, so one that looks poor may serve. "
+        "Its panel shows how well it then foretells each result from the other runs. The rest show "
+        "the most trusted tables as they are. On the grey line a value is exactly right."
     )
 
     def _check(self, view: View) -> None:
         view.check_simulated()
 
     def _draw(self, view: View) -> tuple[pd.DataFrame, go.Figure]:
-        simulated, real = view.simulated(view.settings), view.results
-        shown = list(view.ranking().index[:_MOST_PANELS])
-        figure, places = panels(shown, f"real {view.name}")
-        for name, place in zip(shown, places, strict=True):
-            # Only where both overlap, or a table in other units would squash the points.
-            ends = [max(real.min(), simulated[name].min()), min(real.max(), simulated[name].max())]
-            if ends[0] < ends[1]:
-                figure.add_scatter(
-                    x=ends, y=ends, mode="lines", line_color=GREY, hoverinfo="skip", **place
-                )
-            labels = [f"arm {text(arm)}" for arm in real.index]
-            figure.add_scatter(
-                x=simulated[name],
-                y=real,
-                text=labels,
-                name="",
-                mode="markers",
-                marker_color=BLUE,
-                **place,
-            )
-        table = (
-            simulated.set_axis(real.index)
-            .stack()
-            .rename_axis(["arm", "simulation"])
-            .reset_index(name="simulated")
-        )
-        return table.assign(real=table["arm"].map(real)), figure
+        simulated, real = view.simulated(view.settings).set_axis(view.results.index), view.results
+        forecasts = _forecasts(view)
+        shown = [
+            (f"{name} (trust: {100 * view.ranking[name]:.0f} %)", simulated[name], colour)
+            for name, colour in zip(view.major, TABLE_COLOURS, strict=False)
+        ]
+        if forecasts.notna().any():
+            shown.insert(0, ("the model, from the tables and the other runs", forecasts, BLUE))
+        titles, columns = [title for title, *_ in shown], 2 if len(shown) == 4 else 3
+        figure, places = panels(titles, f"real {view.label}", columns)
+        for (_, values, colour), place in zip(shown, places, strict=True):
+            _add_panel(figure, place, view, values, colour)
+        figure.update_yaxes(scale(is_wide(real))).update_layout(showlegend=False)
+        table = simulated.stack().rename_axis(["arm", "simulation"]).reset_index(name="simulated")
+        arms = table["arm"]
+        return table.assign(real=arms.map(real), forecast=arms.map(forecasts)), figure
+
+
+def _add_panel(figure: go.Figure, place: Place, view: View, x: pd.Series, colour: str) -> None:
+    real = view.results
+    # Only where both overlap, or a table in other units would squash the points.
+    ends = [max(real.min(), x.min()), min(real.max(), x.max())]
+    if ends[0] < ends[1]:
+        figure.add_scatter(x=ends, y=ends, mode="lines", line_color=GREY, hoverinfo="skip", **place)
+    labels = [*map(text, view.names)]
+    figure.add_scatter(
+        x=x, y=real, text=labels, name="", mode="markers", marker_color=colour, **place
+    )
+    figure.update_xaxes(scale(is_wide(real) and x.min() > 0), **place)
+
+
+@torch.no_grad()
+def _forecasts(view: View) -> pd.Series:
+    """Predict each tested setting without its own runs, but with today's hyperparameters."""
+    forecasts = pd.Series(math.nan, index=view.results.index)
+    if len(forecasts) < _FEWEST_SETTINGS:
+        return forecasts
+    surrogates, quantity = view.surrogates, view.quantity
+    runs = [(setting, quantity.of(outcome)) for setting, outcome in surrogates.results.runs]
+    runs = [(setting, value) for setting, value in runs if not math.isnan(value[0])]
+    X = surrogates.cube.points([setting for setting, _ in runs])
+    Y, sems = X.new_tensor([value for _, value in runs]).split(1, dim=-1)
+    tested, model = surrogates.cube.points(view.settings), surrogates.model(quantity)
+    for fold in range(min(len(tested), _MOST_FOLDS)):
+        left_out = np.arange(fold, len(tested), _MOST_FOLDS)
+        kept = (X[:, None] != tested[left_out]).any(dim=-1).all(dim=-1)
+        others = model.given(X[kept], Y[kept], sems[kept].square())
+        forecasts.iloc[left_out] = others.predict(tested[left_out])[0].numpy()
+    return forecasts

@@ -28,8 +28,13 @@ BLUE, ORANGE, GREEN, RED, PINK, SKY = (
     "#CC79A7",
     "#56B4E9",
 )
-GREY, PALE_BLUE = "#767676", "rgba(0, 114, 178, 0.15)"
-_COLUMNS, _PANEL_HEIGHT = 3, 250
+INK, GREY, SILVER = "#1c2630", "#767676", "#c4c9ce"
+PALE_BLUE, PALE_GREY = "rgba(0, 114, 178, 0.18)", "rgba(0, 0, 0, 0.06)"
+TABLE_COLOURS = (ORANGE, PINK, SKY)  # of the most trusted tables, in every card
+_PANEL_HEIGHT, _WIDE_RATIO = 240, 30.0
+
+Place = dict[str, int]
+FIRST: Place = {"row": 1, "col": 1}  # the panel whose traces make the legend
 
 
 def text(value: object) -> str:
@@ -37,18 +42,45 @@ def text(value: object) -> str:
     return html.escape(str(value), quote=False)
 
 
-def panels(titles: Sequence[str], y_title: str) -> tuple[go.Figure, list[dict[str, int]]]:
+def panels(titles: Sequence[str], y_title: str, columns: int = 3) -> tuple[go.Figure, list[Place]]:
     """Return a figure with a panel for each title, and each panel's row and column."""
-    columns = min(len(titles), _COLUMNS)
+    columns = min(len(titles), columns)
     rows = math.ceil(len(titles) / columns)
     figure = make_subplots(
         rows, columns, shared_yaxes="all", vertical_spacing=0.3 / rows, horizontal_spacing=0.04
     )
     places = [{"row": i // columns + 1, "col": i % columns + 1} for i in range(len(titles))]
     for title, place in zip(titles, places, strict=True):
-        figure.update_xaxes(title={"text": text(title), "font_size": 12, "standoff": 4}, **place)
+        figure.update_xaxes(title={"text": text(title), "font_size": 13, "standoff": 4}, **place)
     figure.update_yaxes(title_text=text(y_title), col=1)
-    return figure.update_layout(height=80 + rows * _PANEL_HEIGHT, showlegend=False), places
+    legend = {"orientation": "h", "x": 0, "y": 1 + 0.04 / rows, "yanchor": "bottom"}
+    return figure.update_layout(height=80 + rows * _PANEL_HEIGHT, legend=legend), places
+
+
+def run_axis(title: str, runs: int) -> dict[str, object]:
+    """Return an axis that has no tick between two runs."""
+    return {"title": title, "zeroline": False} | (
+        {"tickvals": [*range(1, runs + 1)]} if runs <= 20 else {}
+    )
+
+
+def scale(is_log: bool) -> dict[str, str]:
+    """Return an axis's scale. Plotly's own labels would call 20 and 200 both "2"."""
+    return {"type": "log", "tickformat": "~g"} if is_log else {"type": "linear"}
+
+
+def is_wide(values: pd.Series) -> bool:
+    """Whether a linear axis would let one crash flatten all other results."""
+    return bool(0 < _WIDE_RATIO * values.min() < values.max())
+
+
+def add_limits(figure: go.Figure, view: View) -> None:
+    """Draw the limits on the view's quantity in every panel."""
+    line = {"color": RED, "width": 2}
+    for bound in view.bounds:
+        figure.add_hline(bound, line=line)
+    if view.bounds:
+        figure.add_scatter(x=[None], y=[None], name="limit", mode="lines", line=line)
 
 
 class Card(Analysis):
@@ -92,7 +124,9 @@ class Card(Analysis):
             raise UserInputError(
                 "These cards show the strategy's own experiment and model. Pass no other."
             )
-        view = View(node, self.metric)
+        return self._card(View(node, self.metric))
+
+    def _card(self, view: View) -> PlotlyAnalysisCard:
         self._check(view)
         table, figure = self._draw(view)
         figure.update_layout(template="plotly_white", margin={"l": 60, "r": 20, "t": 30, "b": 50})

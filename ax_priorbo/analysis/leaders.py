@@ -5,9 +5,9 @@ import pandas as pd
 import plotly.graph_objects as go
 from ax.exceptions.core import DataRequiredError
 
-from ax_priorbo.analysis.base import BLUE, GREEN, Card, text
-from ax_priorbo.analysis.view import View
-from ax_priorbo.analysis.wording import percent
+from ax_priorbo.analysis.base import BLUE, GREEN, Card, is_wide, scale, text
+from ax_priorbo.analysis.digits import percent, spelt
+from ax_priorbo.analysis.view import View, runs_of
 
 _MOST = 8
 
@@ -32,46 +32,46 @@ class LeadersPlot(Card):
             )
 
     def _draw(self, view: View) -> tuple[pd.DataFrame, go.Figure]:
-        record, best_arm = view.record, view.study.best_arm(view.study.options.tolerance)
-        selection, tested = best_arm.selection, best_arm.settings.tolist()
-        draws = view.quantity.sign * selection.objective.draws
-        is_pick = np.arange(len(tested)) == selection.pick
-        is_pick &= selection.feasibility >= selection.least
-        table = pd.DataFrame(
-            {
-                "arm": [record.arms[number] for number in tested],
-                "mean": draws.mean(axis=0),
-                "low": np.quantile(draws, 0.025, axis=0),
-                "high": np.quantile(draws, 0.975, axis=0),
-                "runs": record.tally.counts[tested],
-                "confidence": selection.chances,
-                "recommended": is_pick,
-                "parameters": [record.space.tidy(record.setting(number)) for number in tested],
-            }
-        )
-        keys = (
-            selection.objective.draws.mean(axis=0),
-            selection.feasibility >= 0.5,
-            selection.chances,
-            is_pick,
-        )
-        table = table.iloc[np.lexsort(keys)[::-1][:_MOST]].reset_index(drop=True)
-        figure = go.Figure()
+        table, figure = leaders(view), go.Figure()
         for row in table.itertuples():
-            runs = f"{row.runs} run{'s' * (row.runs > 1)}"
+            setting = (f"{name} = {spelt(value)}" for name, value in row.parameters.items())
             figure.add_scatter(
                 x=[row.mean],
-                y=[f"arm {text(row.arm)}, {runs}: {percent(row.confidence)}"],
+                y=[f"{row.label}: {percent(row.confidence)}"],
                 error_x={"array": [row.high - row.mean], "arrayminus": [row.mean - row.low]},
-                hovertext="<br>".join(text(f"{k} = {v}") for k, v in row.parameters.items()),
+                hovertext="<br>".join(map(text, setting)),
                 hoverinfo="x+text",
                 mode="markers",
                 marker={"color": GREEN if row.recommended else BLUE, "size": 10},
             )
         figure.update_layout(
-            xaxis_title=text(view.name),
+            xaxis={"title": text(view.label), **scale(is_wide(table[["low", "high"]].stack()))},
             yaxis_autorange="reversed",
             showlegend=False,
-            height=110 + 32 * len(table),
+            height=100 + 26 * len(table),
         )
         return table, figure
+
+
+def leaders(view: View) -> pd.DataFrame:
+    """Return a row for the pick, and then for each of its closest rivals."""
+    assert view.pick is not None
+    record, pick, selection = view.record, view.pick, view.pick.selection
+    is_pick = np.arange(len(pick.settings)) == pick.place
+    table = pd.DataFrame(
+        {
+            "arm": [None if n is None else record.arms[n] for n in pick.numbers],
+            "mean": pick.draws.mean(axis=0),
+            "low": np.quantile(pick.draws, 0.025, axis=0),
+            "high": np.quantile(pick.draws, 0.975, axis=0),
+            "runs": [0 if n is None else record.tally.counts[n] for n in pick.numbers],
+            "confidence": selection.chances,
+            "recommended": is_pick,
+            "parameters": [*map(record.space.tidy, pick.settings)],
+            "label": [runs_of(record, number) for number in pick.numbers],
+            "feasibility": selection.feasibility,
+        }
+    )
+    worth = selection.objective.draws.mean(axis=0)
+    keys = worth, selection.feasibility >= 0.5, selection.chances, is_pick
+    return table.iloc[np.lexsort(keys)[::-1][:_MOST]].reset_index(drop=True)

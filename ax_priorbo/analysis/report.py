@@ -1,71 +1,96 @@
 """One HTML file that explains a study, and opens offline."""
 
 import os
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import pandas as pd
 from ax import Client
-from ax.exceptions.core import DataRequiredError
+from ax.exceptions.core import DataRequiredError, UserInputError
 from plotly.offline import get_plotlyjs
 
-from ax_priorbo.analysis import AgreementPlot, LeadersPlot, MismatchPlot, ProgressPlot, TrustPlot
+from ax_priorbo.analysis import (
+    AgreementPlot,
+    LeadersPlot,
+    MismatchPlot,
+    ProgressPlot,
+    ResponsePlot,
+    TrustPlot,
+)
 from ax_priorbo.analysis.base import Card
-from ax_priorbo.analysis.wording import in_words, spelt
+from ax_priorbo.analysis.edges import at_bounds, at_limits
+from ax_priorbo.analysis.grids import front_grid, leaders_grid, runs_grid, setting_grid
+from ax_priorbo.analysis.units import Units
+from ax_priorbo.analysis.view import View
+from ax_priorbo.analysis.wording import findings
 from ax_priorbo.engine.record.objectives import OptimizationConfig
-from ax_priorbo.engine.record.record import TrialRecord
 from ax_priorbo.storage.files import replace_file
 from ax_priorbo.strategy.clients import AnyClient, as_client, node_of
-from ax_priorbo.strategy.results import recommend, trust
-
-MARK = '<meta name="generator" content="ax_priorbo">'
+from ax_priorbo.strategy.results import trust
 
 
-def write_report(client: AnyClient, path: str | os.PathLike[str]) -> None:
-    """Write the recommendation in plain words, the cards and all trials to one HTML file."""
+def write_report(
+    client: AnyClient, path: str | os.PathLike[str], *, units: Mapping[str, str] | None = None
+) -> None:
+    """Write the recommendation in plain words, the cards and all runs to one HTML file.
+
+    `units` gives those of parameters and metrics by name, where the tables do not.
+    """
     client = as_client(client)
-    experiment, weights, record = client._experiment, trust(client), node_of(client).study().record
-    config = record.config.strict()
+    experiment, weights, node = client._experiment, trust(client), node_of(client)
+    names = [*experiment.search_space.parameters, *experiment.metrics]
+    if unknown := [name for name in units or {} if name not in names]:
+        raise UserInputError(f"units has the unknown names {unknown}. Choose among {names}.")
+    study, views = node.study(), {}
+    record, config, labels = study.record, study.record.config.strict(), Units(study, units)
+    for quantity in record.config.quantities:
+        with suppress(DataRequiredError):
+            views[quantity.name] = View(node, quantity.name, units)
     weights = weights.sort_values("weight", ascending=False, kind="stable")
-    trials = client.summarize() if experiment.trials else pd.DataFrame()
+    metrics = {metric.signature: name for name, metric in experiment.metrics.items()}
     template = files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     page = (
         jinja2.Environment(autoescape=True, trim_blocks=True)
         .from_string(template)
         .render(
-            mark=MARK,
             name=experiment.name if experiment.has_name else "Study",
             aims=[
-                f"{'Maximise' if o.sign > 0 else 'Minimise'} {o.name}" for o in config.objectives
+                f"{'Maximise' if o.sign > 0 else 'Minimise'} {labels.label(o.name)}"
+                for o in config.objectives
             ],
             constraints=[limit.expression for limit in config.limits],
             weights=[(name, row["weight"], row["emulator_r2"]) for name, row in weights.iterrows()],
-            cards=_cards(client, record.config),
-            trials=_cells(trials.drop(columns="generation_node", errors="ignore"), record),
+            cards=[*_cards(views, record.config)],
+            runs=runs_grid(record, metrics, labels),
             plotly=get_plotlyjs(),
-            **_verdict(client, record),
+            **(_trade_offs(client, labels) if config.is_multiple else _verdict(views, config)),
         )
     )
     replace_file(Path(path).resolve(), page)
 
 
-def _verdict(client: Client, record: TrialRecord) -> dict[str, Any]:
-    try:
-        if not record.config.is_multiple:
-            best = recommend(client)
-            return {
-                "setting": _cells(pd.DataFrame([best.parameters]), record),
-                "sentences": in_words(best, client),
-            }
-    except DataRequiredError as error:
-        return {"sentences": [str(error)]}
-    if not (front := client._generation_strategy.adapter and client.get_pareto_frontier()):
-        return {"sentences": ["No tested setting is known to be a good trade-off yet."]}
-    rows = [{**setting, **{k: v[0] for k, v in outcome.items()}} for setting, outcome, *_ in front]  # type: ignore[index]
+def _verdict(views: Mapping[str, View], config: OptimizationConfig) -> dict[str, Any]:
+    view = views.get(name := config.objective.name)
+    if view is None or view.pick is None:
+        return {"sentences": [f"No run inside the search space has a result for {name} yet."]}
+    if view.pick.best is None:
+        return {"sentences": [view.pick.reason]}
+    limits = [said for other in views.values() for said in at_limits(other)]
     return {
-        "front": _cells(pd.DataFrame(rows), record),
+        "setting": setting_grid(view),
+        "sentences": findings(view) + [sentence for sentence, is_close in limits if not is_close],
+        "cautions": [sentence for sentence, is_close in limits if is_close] + at_bounds(view),
+    }
+
+
+def _trade_offs(client: Client, units: Units) -> dict[str, Any]:
+    if not (front := front_grid(client, node_of(client).study().record, units)):
+        return {"sentences": ["No tested setting is known to be a good trade-off yet."]}
+    return {
+        "front": front,
         "sentences": [
             "With several objectives there is no single best setting. No tested setting is "
             "expected to beat any of these in all objectives at once."
@@ -73,33 +98,30 @@ def _verdict(client: Client, record: TrialRecord) -> dict[str, Any]:
     }
 
 
-def _cards(client: Client, config: OptimizationConfig) -> list[dict[str, str]]:
-    strategy = client._generation_strategy
-    analyses: list[Card] = [
-        LeadersPlot(),
-        *(ProgressPlot(metric=q.name) for q in config.quantities),
+def _cards(views: Mapping[str, View], config: OptimizationConfig) -> Iterator[dict[str, Any]]:
+    """Yield first what an operator acts on, and then what the simulator's owner does."""
+    objectives = [views[o.name] for o in config.objectives if o.name in views]
+    wanted: list[tuple[Card, View]] = [
+        *((kind(), view) for kind in (ProgressPlot, ResponsePlot) for view in views.values()),
+        *((LeadersPlot(), view) for view in objectives),
+        *((k(), view) for view in objectives for k in (TrustPlot, AgreementPlot, MismatchPlot)),
     ]
-    for objective in config.objectives:
-        analyses += [
-            kind(metric=objective.name) for kind in (TrustPlot, AgreementPlot, MismatchPlot)
-        ]
-    cards = []
-    for place, analysis in enumerate(analyses):
-        if analysis.validate_applicable_state(generation_strategy=strategy) is None:
-            card = analysis.compute(generation_strategy=strategy)
-            figure = card.get_figure().to_html(
-                full_html=False,
-                include_plotlyjs=False,
-                div_id=f"figure-{place}",
-                config={"displayModeBar": False},
-            )
-            about = f": {analysis.metric}" if analysis.metric and len(config.quantities) > 1 else ""
-            cards.append({"title": card.title + about, "subtitle": card.subtitle, "figure": figure})
-    return cards
-
-
-def _cells(table: pd.DataFrame, record: TrialRecord) -> list[list[str]]:
-    """Return the header and the rows, as text."""
-    rows = table.astype(object).where(table.notna(), "").to_dict("records")
-    tidy = [record.space.tidy(row).values() for row in rows]
-    return [[*map(spelt, row)] for row in (table.columns, *tidy)]
+    for place, (analysis, view) in enumerate(wanted):
+        try:
+            card = analysis._card(view)
+        except DataRequiredError:
+            continue
+        figure = card.get_figure().to_html(
+            full_html=False,
+            include_plotlyjs=False,
+            div_id=f"figure-{place}",
+            config={"displayModeBar": False},
+        )
+        is_leaders = isinstance(analysis, LeadersPlot)
+        about = f": {view.units.bare(view.name)}" * (len(config.quantities) > 1 and not is_leaders)
+        yield {
+            "title": card.title + about,
+            "subtitle": card.subtitle,
+            "figure": figure,
+            "grid": leaders_grid(view) if is_leaders else None,
+        }

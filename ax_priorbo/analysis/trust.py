@@ -1,12 +1,10 @@
 """The weight of each simulation as the results came in."""
 
-from itertools import cycle, product
-
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ax_priorbo.analysis.base import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, Card, text
+from ax_priorbo.analysis.base import GREY, SILVER, TABLE_COLOURS, Card, run_axis, text
 from ax_priorbo.analysis.view import View
 from ax_priorbo.engine.candidates.trust import NO_SIMULATION
 
@@ -26,31 +24,35 @@ class TrustPlot(Card):
         view.check_simulated()
 
     def _draw(self, view: View) -> tuple[pd.DataFrame, go.Figure]:
-        order = [*view.ranking().index, NO_SIMULATION]
+        names = list(view.ranking.index)
         runs = view.runs[
             (view.runs["status"] == "done") & view.runs["arm"].isin(view.results.index)
         ]
-        trials, weights = runs["trial"].unique(), {}
-        places = np.linspace(0, len(trials) - 1, _MOST_FITS).round().astype(int)
-        for last in trials[np.unique(places)].tolist():
+        last_runs, weights = runs.groupby("trial")["run"].max(), {}
+        places = np.linspace(0, len(last_runs) - 1, _MOST_FITS).round().astype(int)
+        for last in last_runs.index[np.unique(places)].tolist():
             then = view.study.until(last)
             if then.surrogates.has_results(view.quantity):
                 weights[last] = then.generator.trust([view.quantity])["weight"]
-        table, figure = pd.DataFrame(weights).T[order].rename_axis("trial"), go.Figure()
-        looks = product(("", "/", ".", "x"), (BLUE, ORANGE, GREEN, PINK, SKY, RED))
-        for name, (pattern, colour) in zip(order, cycle(looks)):
-            figure.add_scatter(
-                x=table.index,
-                y=table[name],
-                name=text(name),
-                stackgroup="all",
-                fillpattern={"shape": "" if name == NO_SIMULATION else pattern, "size": 5},
-                mode="lines" if len(table) > 1 else "markers",
-                line={"color": GREY if name == NO_SIMULATION else colour, "width": 1},
-            )
+        table = pd.DataFrame(weights).T[[*names, NO_SIMULATION]].rename_axis("trial")
+        bands = [
+            (n, table[n], colour) for n, colour in zip(view.leading, TABLE_COLOURS, strict=False)
+        ]
+        if minor := names[len(bands) :]:
+            together = minor[0] if len(minor) == 1 else f"{len(minor)} other tables"
+            bands.append((together, table[minor].sum(axis=1), SILVER))
+        figure = go.Figure()
+        for name, band, colour in [*bands, (NO_SIMULATION, table[NO_SIMULATION], GREY)]:
+            about = {"x": last_runs[table.index], "y": band, "name": text(name)}
+            if len(table) > 1:
+                figure.add_scatter(**about, stackgroup="all", mode="lines", line_color=colour)
+            else:
+                figure.add_bar(**about, marker_color=colour)
         figure.update_layout(
-            xaxis_title="after trial",
-            yaxis={"title": "weight", "tickformat": ".0%", "range": [0, 1]},
-            height=380,
+            xaxis=run_axis("after run", len(view.runs)),
+            yaxis={"title": "trust", "tickformat": ".0%", "range": [0, 1]},
+            barmode="stack",
+            height=320,
         )
-        return table.stack().rename_axis(["trial", "simulation"]).reset_index(name="weight"), figure
+        long = table.stack().rename_axis(["trial", "simulation"]).reset_index(name="weight")
+        return long.assign(run=long["trial"].map(last_runs)), figure

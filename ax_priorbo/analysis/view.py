@@ -1,32 +1,48 @@
 """One quantity of a study, in the user's own units."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 import torch
 from ax.exceptions.core import DataRequiredError
 
+from ax_priorbo.analysis.pick import Pick, pick_of
+from ax_priorbo.analysis.units import Units
 from ax_priorbo.engine.candidates.trust import NO_SIMULATION
 from ax_priorbo.engine.record.parameters import Setting
+from ax_priorbo.engine.record.record import TrialRecord
 from ax_priorbo.engine.record.trials import Status
 from ax_priorbo.strategy.errors import ax_errors
 from ax_priorbo.strategy.node import PriorNode
 
-_WITHOUT_VALUE = {Status.PENDING: "running", Status.STOPPED: "stopped early"}
+WITHOUT_VALUE = {Status.PENDING: "running", Status.STOPPED: "stopped early"}
+_MAJOR_WEIGHT, _MOST_DRAWN, _MOST_LISTED = 0.1, 3, 3
+
+
+def runs_of(record: TrialRecord, number: int | None) -> str:
+    """Return a setting's name for people: its runs, counted from 1 as a sheet's rows are."""
+    runs = [str(place + 1) for place, own in enumerate(record.numbers) if own == number]
+    if len(runs) > _MOST_LISTED:
+        return f"run {runs[0]} and {len(runs) - 1} repeats"
+    return f"run{'s' * (len(runs) > 1)} {', '.join(runs)}" if runs else "not yet run"
 
 
 class View:
     """What the cards read. Building one raises `DataRequiredError` until there is a result."""
 
     @ax_errors()
-    def __init__(self, node: PriorNode, metric: str | None) -> None:
+    def __init__(
+        self, node: PriorNode, metric: str | None, units: Mapping[str, str] | None = None
+    ) -> None:
         self.node, self.study = node, node.study()
         self.record, self.surrogates = self.study.record, self.study.surrogates
         self.config = self.record.config
         self.quantity = self.config.objective if metric is None else self.config.named(metric)
-        self.name = self.quantity.name
+        self.name, self.units = self.quantity.name, Units(self.study, units)
+        self.label = self.units.label(self.name)
         if self.results.empty:
             raise DataRequiredError(
                 f"Complete a trial inside the search space with {self.name!r} first."
@@ -34,12 +50,12 @@ class View:
 
     @cached_property
     def runs(self) -> pd.DataFrame:
-        """A row for each run: `trial`, `arm`, `phase`, `status`, `value` and `feasible`."""
+        """A row for each run: `trial`, `arm`, `phase`, `status`, `value`, `feasible` and `run`."""
         rows, record = [], self.record
         for trial, number, outcome in zip(
             record.trials, record.numbers, record.outcomes, strict=True
         ):
-            value, missing = self.quantity.of(outcome)[0], _WITHOUT_VALUE.get(trial.status)
+            value, missing = self.quantity.of(outcome)[0], WITHOUT_VALUE.get(trial.status)
             rows.append(
                 (
                     trial.index,
@@ -50,7 +66,8 @@ class View:
                     not record.breaks(outcome),
                 )
             )
-        return pd.DataFrame(rows, columns=["trial", "arm", "phase", "status", "value", "feasible"])
+        columns = ["trial", "arm", "phase", "status", "value", "feasible"]
+        return pd.DataFrame(rows, columns=columns).assign(run=range(1, len(rows) + 1))
 
     @cached_property
     def results(self) -> pd.Series:
@@ -58,20 +75,65 @@ class View:
         runs = self.runs[self.runs["arm"].isin([*self._inside])]
         return runs.groupby("arm", sort=False)["value"].mean().dropna()
 
-    @property
+    @cached_property
     def settings(self) -> list[Setting]:
         """Those of `results`."""
         return [self.record.setting(self._inside[name]) for name in self.results.index]
 
+    @cached_property
+    def names(self) -> list[str]:
+        """What people call those of `results`."""
+        return [runs_of(self.record, self._inside[name]) for name in self.results.index]
+
+    @cached_property
+    def pick(self) -> Pick | None:
+        """None with several objectives, and until the only one has a result."""
+        has_one = self.record.tested.any() and not self.config.is_multiple
+        return pick_of(self.study) if has_one else None
+
+    @cached_property
+    def centre(self) -> Setting:
+        """The recommended setting or, failing that, the tested one that is best in the quantity."""
+        if self.pick and self.pick.best:
+            return dict(self.pick.best.parameters)
+        feasible = self.runs.groupby("arm")["feasible"].all()[self.results.index].to_numpy()
+        worth = self.quantity.sign * self.predicted(self.settings)["mean"].to_numpy()
+        return self.settings[np.lexsort((worth, feasible))[-1]]
+
+    @property
+    def bounds(self) -> list[float]:
+        """The known limits on the quantity."""
+        limits = self.config.limits_on(self.quantity)
+        return [limit.bound for limit in limits if not math.isnan(limit.bound)]
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether the model uses some table of the quantity."""
+        return self.quantity in self.surrogates.tables
+
     def check_simulated(self) -> None:
         """Raise `DataRequiredError` unless some table has the quantity."""
-        if self.quantity not in self.surrogates.tables:
+        if not self.is_simulated:
             raise DataRequiredError(f"The study uses no simulation of {self.name!r}.")
 
+    @cached_property
     def ranking(self) -> pd.Series:
-        """Return the simulations' weights, highest first."""
+        """The simulations' weights, highest first."""
         weights = pd.Series(self.study.generator.trust([self.quantity])["weight"])
         return weights.drop(NO_SIMULATION).sort_values(ascending=False, kind="stable")
+
+    @property
+    def leading(self) -> list[str]:
+        """The three most trusted tables. Fewer keep their order, and so their colours."""
+        names = self.surrogates.tables[self.quantity].names if self.is_simulated else []
+        return names if len(names) <= _MOST_DRAWN else list(self.ranking.index[:_MOST_DRAWN])
+
+    @property
+    def major(self) -> list[str]:
+        """The tables worth a curve: all of a few, or else the first and others of much weight."""
+        if not self.is_simulated or len(self.ranking) <= _MOST_DRAWN:
+            return self.leading
+        return self.leading[: max(int((self.ranking >= _MAJOR_WEIGHT).sum()), 1)]
 
     @torch.no_grad()
     def simulated(self, settings: Sequence[Setting]) -> pd.DataFrame:
@@ -80,11 +142,14 @@ class View:
         return pd.DataFrame(tables.in_metric_units(X).numpy(), columns=tables.names)
 
     @torch.no_grad()
-    def predicted(self, settings: Sequence[Setting]) -> pd.DataFrame:
-        """Return the model's `mean` and `deviation` at these settings."""
-        X = self.surrogates.cube.points(settings)
-        mean, variance = self.surrogates.model(self.quantity).predict(X)
-        return pd.DataFrame({"mean": mean.numpy(), "deviation": variance.sqrt().numpy()})
+    def predicted(self, settings: Sequence[Setting], *, one_run: bool = False) -> pd.DataFrame:
+        """Return the model's `mean`, and its 95 % interval from `low` to `high`."""
+        model, X = self.surrogates.model(self.quantity), self.surrogates.cube.points(settings)
+        mean, variance = model.members.committee.moments(X.unsqueeze(-2), one_run)
+        # The interval is lopsided beside a cliff, where the model works on a warped scale.
+        z = mean + 1.96 * variance[..., 0].sqrt() * mean.new_tensor([-1, 0, 1])
+        values = model.data.scale.restored(z).sort(dim=-1).values
+        return pd.DataFrame(values.numpy(), columns=["low", "mean", "high"])
 
     @cached_property
     def _inside(self) -> dict[str, int]:

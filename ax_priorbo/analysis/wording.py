@@ -2,46 +2,110 @@
 
 import math
 
-from ax import Client
-from ax.api.types import TParameterization
+import numpy as np
 
+from ax_priorbo.analysis.digits import percent, rounded, spelt
+from ax_priorbo.analysis.pick import Pick
+from ax_priorbo.analysis.view import View, runs_of
 from ax_priorbo.engine.recommendation import Recommendation
-from ax_priorbo.strategy.clients import node_of
-from ax_priorbo.strategy.search_space import space_of
+from ax_priorbo.engine.record.objectives import OptimizationConfig
+
+_UNTRIED = "Settings that were never tried may be better still."
 
 
-def spelt(value: object) -> str:
-    """Return a parameter's or a metric's value as a person would copy it."""
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
-
-
-def percent(probability: float) -> str:
-    """Return a probability, rounded down and never as a certainty."""
-    return "over 99 %" if probability > 0.99 else f"{math.floor(100 * probability)} %"
-
-
-def setting_in_words(parameters: TParameterization, client: Client) -> str:
-    """Return the setting on one line."""
-    tidy = space_of(client._experiment.search_space).tidy(parameters)
-    return ", ".join(f"{name} = {spelt(value)}" for name, value in tidy.items())
-
-
-def in_words(best: Recommendation, client: Client) -> list[str]:
-    """Return what to expect of the recommended setting, and how sure that is."""
-    config, (low, high) = node_of(client).study().record.config, best.interval
+def in_words(best: Recommendation, config: OptimizationConfig) -> list[str]:
+    """Return for a terminal what to expect of the recommended setting, and how sure that is."""
+    low, high = best.interval
     # Further digits would lie well within the interval.
     digits = 1 + math.ceil(
         math.log10(max(abs(best.mean), high - low, 1e-300) / max(high - low, 1e-300))
     )
     mean, lower, upper = (f"{value:.{min(max(digits, 3), 8)}g}" for value in (best.mean, low, high))
-    limits = "it meets the constraints, and that " * bool(config.limits)
-    sentences = [
-        f"Expect {config.objective.name} to average {mean} there (95 % interval: {lower} to "
-        f"{upper}). The setting has been run {'once' if best.runs == 1 else f'{best.runs} times'}.",
-        f"The chance is {percent(best.confidence)} that {limits}no other tested "
-        f"setting is better by more than {best.tolerance:.2g}. Settings that were never tried may "
-        "be better still.",
+    return [
+        f"{_expectation(config.objective.name, mean, lower, upper)} {_how_often(best)}.",
+        _confidence(best, config, f"{best.tolerance:.2g}"),
+        *_advice(best),
     ]
-    if best.runs == 1:
-        sentences.append("If the plant is noisy, run it again before you rely on it.")
-    return sentences
+
+
+def findings(view: View) -> list[str]:
+    """Return the same for the report: with units, the setting's runs, and the gain."""
+    pick, units, name = view.pick, view.units, view.name
+    assert pick is not None
+    assert pick.best is not None
+    best, (low, high) = pick.best, pick.best.interval
+    mean, lower, upper = (rounded(value, high - low) for value in (best.mean, low, high))
+    expectation = _expectation(units.bare(name), units.amount(mean, name), lower, upper)
+    runs = f" ({runs_of(view.record, pick.number)})" * best.tested
+    tolerance = units.amount(rounded(best.tolerance, best.tolerance), name)
+    return [
+        f"{expectation} {_how_often(best)}{runs}.",
+        _gain(view, pick, best),
+        " ".join([_chances(pick, best, view.config, tolerance), *_advice(best)]),
+    ]
+
+
+def _expectation(name: str, mean: str, low: str, high: str) -> str:
+    return f"Expect {name} to average {mean} there (95 % interval: {low} to {high})."
+
+
+def _how_often(best: Recommendation) -> str:
+    if not best.runs:
+        return "The setting has not been run"
+    return f"The setting has been run {'once' if best.runs == 1 else f'{best.runs} times'}"
+
+
+def _confidence(best: Recommendation, config: OptimizationConfig, tolerance: str) -> str:
+    limits = "it meets the constraints, and that " * bool(config.limits)
+    return (
+        f"The chance is {percent(best.confidence)} that {limits}no other tested setting is better "
+        f"by more than {tolerance}. {_UNTRIED}"
+    )
+
+
+def _chances(pick: Pick, best: Recommendation, config: OptimizationConfig, tolerance: str) -> str:
+    """Keep the two apart, or a safe pick with close rivals would read as a dangerous one."""
+    if not config.limits:
+        return _confidence(best, config, tolerance)
+    return (
+        f"The chance is {percent(pick.selection.feasibility[pick.place])} that it meets the "
+        f"constraints on average, and {percent(best.confidence)} that it does and that no other "
+        f"tested setting within them is better by more than {tolerance}. {_UNTRIED}"
+    )
+
+
+def _advice(best: Recommendation) -> list[str]:
+    return ["If the plant is noisy, run it again before you rely on it."] * (best.runs == 1)
+
+
+def _gain(view: View, pick: Pick, best: Recommendation) -> str:
+    """Compare the pick with the baseline's results or, without any, with the first result."""
+    record, done = view.record, view.runs[view.runs["status"] == "done"]
+    baseline = view.node.experiment.status_quo
+    own = done[[baseline is not None and record.trials[p].arm == baseline.name for p in done.index]]
+    number = record.numbers[(own if len(own) else done).index[0]]
+    runs = done[done["arm"] == record.arms[number]]
+    name = f"the {'baseline' if len(own) else 'first setting'} ({runs_of(record, number)})"
+    if number == pick.number:
+        return f"This is {name}: no other has proved better so far."
+    start = float(runs["value"].mean())
+    gain, width = best.mean - start, best.interval[1] - best.interval[0]
+    size = view.units.amount(rounded(abs(gain), max(width, abs(gain) / 100)), view.name)
+    if start * best.mean > 0:
+        share = 100 * abs(gain / start)
+        size += f" ({rounded(share, min(share, 100 - share) if share < 100 else share)} %)"
+    measured = view.units.amount(min(rounded(start, width), spelt(start), key=len), view.name)
+    verb = "gave" if len(runs) == 1 else "averaged"
+    sentence = (
+        f"That is {size} {'more' if gain > 0 else 'less'} than {name}, which {verb} {measured}"
+    )
+    if not runs["feasible"].all():
+        return f"{sentence} but broke a limit."
+    if number not in pick.numbers:
+        return f"{sentence} but lies outside the search space."
+    ahead = view.quantity.sign * (
+        pick.draws[:, pick.place] - pick.draws[:, pick.numbers.index(number)]
+    )
+    return f"{sentence}." + " The difference may be only noise." * bool(
+        np.quantile(ahead, 0.025) < 0
+    )

@@ -66,6 +66,6 @@ def run(*, parameters: int, trials: int, seed: int, report: Path | None) -> int:
         + ranking.to_string(float_format="{:.3f}".format, na_rep="")
     )
     if report is not None:
-        write_report(client, report)
+        write_report(client, report, units={"power": "MW"})
         print(f"\nThe report is in {report}.")
     return 0

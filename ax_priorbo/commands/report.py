@@ -2,8 +2,10 @@
 
 from pathlib import Path
 
-from ax_priorbo.analysis.report import MARK, write_report
+from ax_priorbo.analysis.report import write_report
 from ax_priorbo.commands.replay import open_study
+
+_MARK = b'<meta name="generator" content="ax_priorbo">'
 
 
 def run(*, study: Path, output: Path | None) -> int:
@@ -21,7 +23,7 @@ def check_target(path: Path) -> None:
         raise ValueError(f"Cannot write {path}: create the folder {path.parent} first.")
     if path.exists():
         with path.open("rb") as file:
-            if MARK.encode() not in file.read(500):
+            if _MARK not in file.read(500):
                 raise ValueError(
                     f"{path} exists and is not a report, so it is kept. Name another file."
                 )

@@ -9,7 +9,8 @@ from ax import Client
 from ax.api.types import TParameterization
 from ax.exceptions.core import DataRequiredError, OptimizationComplete, UnsupportedError
 
-from ax_priorbo.analysis.wording import in_words, setting_in_words, spelt
+from ax_priorbo.analysis.digits import spelt
+from ax_priorbo.analysis.wording import in_words
 from ax_priorbo.commands.journal import Journal
 from ax_priorbo.commands.replay import open_study
 from ax_priorbo.engine.record.space import SearchSpace
@@ -63,10 +64,11 @@ def _rounded(setting: TParameterization, space: SearchSpace) -> TParameterizatio
 
 def _print_recommendation(client: Client) -> None:
     with suppress(DataRequiredError, UnsupportedError):
-        best = recommend(client)
+        best, record = recommend(client), node_of(client).study().record
+        values = (f"{k} = {spelt(v)}" for k, v in record.space.tidy(best.parameters).items())
         print(
-            f"Use {setting_in_words(best.parameters, client)}.",
-            *in_words(best, client),
+            f"Use {', '.join(values)}.",
+            *in_words(best, record.config),
             sep="\n",
             file=sys.stderr,
         )

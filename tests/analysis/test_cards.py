@@ -5,10 +5,17 @@ from ax.analysis.plotly.plotly_analysis import PlotlyAnalysisCard
 from ax.core.analysis_card import ErrorAnalysisCard, NotApplicableStateAnalysisCard
 
 from ax_priorbo import Simulation, recommend, trust
-from ax_priorbo.analysis import AgreementPlot, LeadersPlot, MismatchPlot, ProgressPlot, TrustPlot
-from tests.studies import attach_random, bowl, heated, new_client, run, suggest, table
+from ax_priorbo.analysis import (
+    AgreementPlot,
+    LeadersPlot,
+    MismatchPlot,
+    ProgressPlot,
+    ResponsePlot,
+    TrustPlot,
+)
+from tests.studies import attach, attach_random, bowl, heated, new_client, run, suggest, table
 
-KINDS = [ProgressPlot, TrustPlot, AgreementPlot, MismatchPlot, LeadersPlot]
+KINDS = [ProgressPlot, TrustPlot, AgreementPlot, MismatchPlot, LeadersPlot, ResponsePlot]
 
 
 def card(client, analysis):
@@ -82,8 +89,8 @@ def test_every_card_takes_choices_logarithms_and_a_single_result():
     ("trials", "options", "drawn"),
     [
         (0, {}, []),
-        (3, {}, [ProgressPlot, LeadersPlot]),
-        (3, {"objective": "-cost, heat"}, [ProgressPlot]),
+        (3, {}, [ProgressPlot, LeadersPlot, ResponsePlot]),
+        (3, {"objective": "-cost, heat"}, [ProgressPlot, ResponsePlot]),
     ],
 )
 def test_a_card_that_cannot_be_drawn_yet_says_so(trials, options, drawn):
@@ -104,3 +111,65 @@ def test_wrong_names_and_other_strategies_get_an_error_card(study):
         (other, ProgressPlot(), "does not use prior_strategy"),
     ]:
         assert message in client.compute_analyses([analysis], display=False)[0].subtitle
+
+
+def test_the_best_so_far_passes_over_breaches_and_falls_back_after_luck():
+    client = new_client(limits=["heat <= 3"])
+    for x, cost, heat in [(0, 5, 4), (1, 9, 1), (2, 7, 1), (2, 13, 1), (-1, 8, 1), (-1, 8, 3.5)]:
+        attach(client, float(x), 1.0, {"cost": cost, "heat": heat})
+    runs = card(client, ProgressPlot()).df
+    np.testing.assert_array_equal(runs["best"], [np.nan, 9, 7, 9, 8, 9])
+    assert runs["run"].tolist() == [1, 2, 3, 4, 5, 6]
+
+
+@pytest.fixture(scope="module")
+def cornered(simulations):
+    """Runs only around the optimum, and a table in other units beside the right one."""
+    thousandfold = Simulation(simulations[0].table.eval("cost = 1000 * cost"), name="in cents")
+    client = new_client([thousandfold])
+    for x, y in np.random.default_rng(0).uniform((0, 9), (1, 15), (12, 2)).tolist():
+        attach(client, x, y, bowl(x, y))
+    return client
+
+
+def test_the_response_follows_the_plant_through_the_pick(cornered):
+    best, found = recommend(cornered).parameters, card(cornered, ResponsePlot()).df
+    along = found[found["parameter"] == "x"]
+    model = along[along["simulation"].isna() & along["supported"]]
+    truth = bowl(model["value"].to_numpy(float), best["y"])
+    assert best["x"] in model["value"].tolist()
+    np.testing.assert_allclose(model["mean"], truth, atol=0.1)
+    curve = along[along["simulation"] == "in cents"].set_index("value")["mean"]
+    assert curve.idxmin() == pytest.approx(0.7, abs=0.1)  # the table's own optimum
+    assert curve[best["x"]] == pytest.approx(bowl(**best), abs=0.1)
+    assert 3 < np.ptp(curve) < 15  # in the plant's units
+
+
+@pytest.mark.parametrize("kind", [ResponsePlot, MismatchPlot])
+def test_the_plant_is_drawn_only_where_runs_were_made(cornered, kind):
+    traces = (
+        card(cornered, kind()).get_figure().select_traces({"legendgroup": "model", "xaxis": "x"})
+    )
+    band, _ = traces
+    assert -0.1 < min(band.x) < 0.3
+    assert 0.7 < max(band.x) < 1.1
+
+
+def test_a_forecast_does_not_know_its_own_result(simulations):
+    client = attach_random(new_client(simulations), 14)
+    attach(client, -1.0, 4.0, bowl(-1, 4) - 3)
+    found = card(client, AgreementPlot()).df.query("simulation == 'close'")
+    *misses, odd = found["forecast"] - found["real"]
+    assert odd == pytest.approx(3, abs=0.7)
+    assert np.median(np.abs(misses)) < 0.7
+
+
+def test_minor_tables_share_one_band(simulations):
+    copies = [Simulation(simulations[1].table, name=f"copy {n}") for n in range(4)]
+    for copy in copies:
+        copy._emulators = simulations[1]._emulators
+    client = attach_random(new_client([*simulations, *copies]), 5)
+    found = card(client, TrustPlot())
+    names = [trace.name for trace in found.get_figure().data]
+    assert (names[0], *names[3:]) == ("close", "3 other tables", "no simulation")
+    assert found.df["simulation"].nunique() == 7

@@ -32,7 +32,7 @@ def test_a_browser_draws_every_figure_and_names_stay_text(study, tmp_path):
         [*command, path.as_uri()], capture_output=True, encoding="utf-8", check=True, timeout=120
     )
     page = body(done.stdout)
-    assert page.count('class="plot-container plotly"') == 6
+    assert page.count('class="plot-container plotly"') == 8
     assert (
         ":CONSOLE" not in done.stderr
     )  # no script error, and no request that the page's policy stopped
@@ -40,8 +40,9 @@ def test_a_browser_draws_every_figure_and_names_stay_text(study, tmp_path):
     shown = [html.unescape(text) for text in re.findall(r">([^<>]+)</(?:text|td)>", page)]
     assert shown.count(HOSTILE) >= 3  # a legend, an axis and the table
     verdict = page[page.index("Use this setting") : page.index("</section>")]
-    assert f"{recommend(study).parameters['x']:.6g}" in verdict
+    assert f"<td>{recommend(study).parameters['x']:.3f}</td>" in verdict
     assert "% that it meets the constraints" in verdict
+    assert not re.search(r"\b(arm|trial)s?\b|\d_0", " ".join(re.findall(r">([^<>]+)<", page)))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,25 @@
+"""Bring a table's values to the level and scale of the real results."""
+
+import numpy as np
+from scipy.stats import siegelslopes, theilslopes
+
+from ax_priorbo.analysis.view import View
+
+_ENOUGH, _SAME_SIZE = 4, 10.0  # distinct values for a slope; a ratio
+
+
+def level_and_gain(view: View, simulation: str) -> tuple[float, float]:
+    """Return a and b in `real = a + b * simulated`. b is 1 unless the results speak against that.
+
+    The fit is by medians, or a local mismatch would tilt it and seem to be everywhere.
+    """
+    simulated, real = view.simulated(view.settings)[simulation].to_numpy(), view.results.to_numpy()
+    gain = 1.0
+    if len(np.unique(simulated)) >= _ENOUGH and np.ptp(real) > 0:
+        slopes = theilslopes(real, simulated)
+        if not slopes.low_slope <= 1 <= slopes.high_slope:
+            gain = siegelslopes(real, simulated).slope
+    elif real.any() and simulated.any():
+        ratio = np.abs(real).mean() / np.abs(simulated).mean()
+        gain = 1.0 if 1 / _SAME_SIZE < ratio < _SAME_SIZE else ratio  # as with kW for MW
+    return float(np.median(real - gain * simulated)), float(gain)

@@ -1,0 +1,82 @@
+"""Say where the recommended setting lies at the edge of what is allowed."""
+
+import math
+from collections.abc import Iterator
+
+from ax_priorbo.analysis.digits import rounded, spelt
+from ax_priorbo.analysis.view import View
+from ax_priorbo.engine.record.objectives import Limit
+from ax_priorbo.engine.record.parameters import Tunable, Value
+
+_CLOSE_TO_BOUND = 0.01  # of a parameter's range
+
+
+def at_bounds(view: View) -> list[str]:
+    """Return a sentence on the parameters at their bounds, and one on those that a rule stops."""
+    space, units, bounded, stopped = view.record.space, view.units, [], []
+    for name, parameter in space.tunable.items():
+        if name not in view.centre or name in space.held or not _has_inside(parameter):
+            continue
+        blocked = []
+        for side, (end, gap, step) in zip(("lower", "upper"), _ways(view, parameter), strict=True):
+            if gap <= _CLOSE_TO_BOUND:
+                bound = units.amount(spelt(space.tidy({name: end})[name]), name)
+                where = "close to" if gap else "at"
+                bounded.append(f"{units.bare(name)} is {where} its {side} bound, {bound}")
+            elif space.catalogue is None and not space.allows({**view.centre, name: step}):
+                blocked.append("lowered" if side == "lower" else "raised")
+        if len(blocked) == 1:  # an equality blocks both ways everywhere, which is no news
+            stopped.append(f"{units.bare(name)} cannot be {blocked[0]}")
+    beyond = "A better setting may lie beyond, so widen the range if the plant allows it."
+    rule = "The setting lies on a parameter constraint"
+    return [f"{'; '.join(bounded)}. {beyond}"] * bool(bounded) + [
+        f"{rule}: {'; '.join(stopped)}."
+    ] * bool(stopped)
+
+
+def at_limits(view: View) -> Iterator[tuple[str, bool]]:
+    """Yield a sentence on each limit of the view's quantity, and whether it matters to the pick."""
+    expected, run = (view.predicted([view.centre], one_run=o).iloc[0] for o in (False, True))
+    name, units, width = view.name, view.units, expected["high"] - expected["low"]
+    mean, low, high = (rounded(expected[key], width) for key in ("mean", "low", "high"))
+    # The model is fitted to each setting's mean, so repeats may scatter more than it expects.
+    scatter = 1.96 * view.runs.groupby("arm")["value"].var().mean() ** 0.5
+    for limit in view.config.limits_on(view.quantity):
+        may_break = run["low"] < limit.bound < run["high"]
+        may_break |= abs(expected["mean"] - limit.bound) < scatter
+        binds = _holds_back(view, limit)
+        if not math.isnan(limit.bound):
+            sentence = (
+                f"Expect {units.bare(name)} to average {units.amount(mean, name)} ({low} to "
+                f"{high}); its limit is {units.amount(spelt(limit.bound), name)}."
+                + " The setting sits on that limit, and single runs may break it." * bool(may_break)
+                + " The limit holds the result back: better runs broke it." * binds
+            )
+            yield sentence, bool(may_break or binds)
+
+
+def _holds_back(view: View, limit: Limit) -> bool:
+    assert view.pick is not None
+    assert view.pick.best is not None
+    objective, expected = view.config.objective, view.pick.best.mean
+    return any(
+        limit.margin_in(run) < 0 < objective.sign * (objective.of(run)[0] - expected)
+        for run in view.record.outcomes
+    )
+
+
+def _has_inside(parameter: Tunable) -> bool:
+    return not parameter.input.categories and (
+        parameter.levels is None or len(parameter.levels) > 2
+    )
+
+
+def _ways(view: View, parameter: Tunable) -> Iterator[tuple[Value, float, Value]]:
+    """Yield downwards and upwards: the bound, the share of the range left, and a small step."""
+    (low, high), x = parameter.input.bounds, parameter.coordinate(view.centre[parameter.name])
+    for end, direction in ((low, -1), (high, 1)):
+        step = x + direction * _CLOSE_TO_BOUND * (high - low)
+        if parameter.levels is not None:
+            further = parameter.levels[direction * (parameter.levels - step) >= 0]
+            step = min(further.tolist(), key=lambda level: abs(level - x), default=end)
+        yield parameter.value_at(end), abs(end - x) / (high - low), parameter.value_at(step)

@@ -1,0 +1,101 @@
+"""The report's tables, each as a heading row and then rows of text."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+from ax import Client
+
+from ax_priorbo.analysis.digits import percent, rounded, spelt
+from ax_priorbo.analysis.leaders import leaders
+from ax_priorbo.analysis.units import Units
+from ax_priorbo.analysis.view import WITHOUT_VALUE, View, runs_of
+from ax_priorbo.engine.record.parameters import Range
+from ax_priorbo.engine.record.record import TrialRecord
+from ax_priorbo.engine.record.space import SearchSpace
+from ax_priorbo.engine.record.trials import Status
+
+Grid = list[list[str]]
+
+_DIGITS = 4  # of a parameter's range
+
+
+def short_setting(space: SearchSpace, setting: Mapping[str, Any]) -> dict[str, str]:
+    """Return the values to a thousandth of their ranges, unless that setting could not run."""
+    texts = {name: spelt(value) for name, value in space.tidy(setting).items()}
+    short = {}
+    for name, value in setting.items():
+        p = space.tunable.get(name)
+        if isinstance(p, Range) and p.levels is None and not p.integer:
+            width = p.upper - p.lower if p.scale == "linear" else min(value, p.upper - p.lower)
+            short[name] = rounded(value, width, _DIGITS)
+    read_back = space.read({**setting, **{name: float(text) for name, text in short.items()}})
+    return texts | short if read_back and space.allows(read_back) else texts
+
+
+def setting_grid(view: View) -> Grid:
+    """Return the recommended setting."""
+    setting = short_setting(view.record.space, view.centre)
+    return [[*map(view.units.label, setting)], [*setting.values()]]
+
+
+def leaders_grid(view: View) -> Grid:
+    """Return the settings of the leaders, with what is expected of them."""
+    space, table = view.record.space, leaders(view)
+    names, width = [*space.tunable], (table["high"] - table["low"]).min()
+    has_limits = bool(view.config.limits)
+    grid = [["", *map(view.units.label, names), view.label, *["within limits"] * has_limits]]
+    for row in table.itertuples():
+        setting = short_setting(space, row.parameters)
+        mean = rounded(row.mean, max(width, (row.high - row.low) / 10))
+        cells = [row.label, *(setting.get(name, "") for name in names), mean]
+        grid.append(cells + [percent(row.feasibility)] * has_limits)
+    return grid
+
+
+def front_grid(client: Client, record: TrialRecord, units: Units) -> Grid:
+    """Return the best trade-offs in the order of the first objective; empty if none is known."""
+    front: Sequence[Any] = client._generation_strategy.adapter and client.get_pareto_frontier()
+    if not front:
+        return []
+    numbers = {t.arm: number for t, number in zip(record.trials, record.numbers, strict=True)}
+    means = pd.DataFrame([{k: v[0] for k, v in outcome.items()} for _, outcome, *_ in front])
+    names, first = [*record.space.tunable], record.config.objective
+    widths = (means.max() - means.min()).where(lambda span: span > 0, means.abs().max())
+    grid = [["", *map(units.label, [*names, *means])]]
+    for place in (-first.sign * means[first.terms[0].name]).argsort():
+        values, *_, arm = front[place]
+        setting = short_setting(record.space, values)
+        expected = [rounded(means[metric][place], widths[metric], 3) for metric in means]
+        grid.append(
+            [runs_of(record, numbers[arm]), *(setting.get(n, "") for n in names), *expected]
+        )
+    return grid
+
+
+def runs_grid(record: TrialRecord, metrics: Mapping[str, str], units: Units) -> Grid:
+    """Return every run as it was reported. `metrics` has the name of each signature."""
+    names = [parameter.name for parameter in record.space.parameters]
+    grid = [["run", *map(units.label, [*names, *metrics.values()]), "remarks"]]
+    for place, trial in enumerate(record.trials):
+        setting = record.space.tidy(trial.values)
+        reported = trial.history()[-1][1] if trial.readings else {}
+        cells = [setting.get(name) for name in names]
+        cells += [reported[metric][0] if metric in reported else None for metric in metrics]
+        remarks = "; ".join(_remarks(record, place))
+        grid.append([str(place + 1), *("" if pd.isna(c) else spelt(c) for c in cells), remarks])
+    return grid
+
+
+def _remarks(record: TrialRecord, place: int) -> Iterator[str]:
+    trial, number = record.trials[place], record.numbers[place]
+    if (first := record.numbers.index(number)) < place:
+        yield f"repeats run {first + 1}"
+    if trial.status is not Status.COMPLETED:
+        yield {**WITHOUT_VALUE, Status.WITHDRAWN: "never ran"}.get(trial.status, "no result")
+    if record.breaks(record.outcomes[place]):
+        yield "broke a limit"
+    if not record.inside[number]:
+        yield "outside the search space"
+    if any(o.run == place and o.replacement is None for o in record.outliers):
+        yield "set aside as an outlier"

@@ -1,0 +1,61 @@
+"""The recommended setting. The cards and the report take it from here alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ax_priorbo.engine.errors import ResultsNeededError
+from ax_priorbo.engine.recommendation import Recommendation, recommendation
+from ax_priorbo.engine.record.parameters import Setting
+from ax_priorbo.engine.study import Study
+from ax_priorbo.replication.selection import Selection
+from ax_priorbo.simulations.query import Array
+
+
+@dataclass(frozen=True)
+class Pick:
+    """The recommendation among its rivals.
+
+    Attributes:
+        best: None if no setting can be recommended, and then `reason` says why.
+        settings: The `n` tested ones and then, if it is untested, the recommended one.
+        numbers: Of each in the record; None for an untested one.
+        draws: `S x n` joint draws of their objective, in its own units and sign.
+        selection: Their chances.
+    """
+
+    best: Recommendation | None
+    reason: str
+    settings: list[Setting]
+    numbers: list[int | None]
+    draws: Array
+    selection: Selection
+
+    @property
+    def place(self) -> int | None:
+        """Where the recommended setting is among `settings`."""
+        return None if self.best is None else self.settings.index(dict(self.best.parameters))
+
+    @property
+    def number(self) -> int | None:
+        """Its number in the record, if there is one and it has been tested."""
+        return None if self.place is None else self.numbers[self.place]
+
+
+def pick_of(study: Study) -> Pick:
+    """Return the pick of a study that has one objective, and a result for it."""
+    try:
+        best, reason = recommendation(study), ""
+    except ResultsNeededError as error:
+        best, reason = None, str(error)
+    record = study.record
+    untested = [dict(best.parameters)] if best and not best.tested else []
+    best_arm = study.best_arm(study.options.tolerance, *untested)
+    return Pick(
+        best=best,
+        reason=reason,
+        settings=record.settings_where(record.tested) + untested,
+        numbers=best_arm.settings.tolist() + [None] * len(untested),
+        draws=record.config.objective.sign * np.asarray(best_arm.selection.objective.draws),
+        selection=best_arm.selection,
+    )
