@@ -1,6 +1,8 @@
 """The `ax-priorbo` command's arguments. Each subcommand's module is imported only to run it."""
 
 import argparse
+import atexit
+import gc
 import logging
 import sys
 import warnings
@@ -8,6 +10,12 @@ from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import NoReturn
+
+from ax_priorbo.commands.remedies import reworded
+from ax_priorbo.launch import is_command
+
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_INIT = "write a study file and an empty results sheet for these tables"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -39,49 +47,85 @@ def _parser() -> argparse.ArgumentParser:
     add("--seed", type=_at_least(0), default=0, help="for the tables and the search (default: 0)")
     add("--report", type=Path, metavar="FILE", help="also write an HTML report")
 
+    _add_init(commands.add_parser("init", help=_INIT, description=_INIT))
+
     add = command("suggest", "print the next settings to run, as CSV")
     add("study", type=Path, help="the study's TOML file")
     add("--count", type=_at_least(1), default=1, help="how many settings (default: 1)")
+    add("--append", action="store_true", help="also add them to the results sheet")
 
     add = command("report", "write a study's HTML report")
     add("study", type=Path, help="the study's TOML file")
     add("--output", type=Path, metavar="FILE", help="default: the study's name with .html")
 
     add = command("inspect", "show how a table is read, and how well it is emulated")
-    add("file", type=Path, help="CSV, TSV, Excel or Parquet")
+    add("file", type=Path, help="a simulation's exported table")
     add("--metric", help="the column to emulate (default: the last one with numbers)")
     add("--parameters", nargs="+", metavar="COLUMN", help="default: the columns before the metric")
-    add("--sheet", help="for a workbook with several")
-    add("--encoding", help="of a text file, such as cp1252")
-    add("--decimal", choices=(".", ","), metavar="SIGN", help="the decimal sign, . or ,")
+    _add_reading_options(add)
     return parser
 
 
-def _say(kind: str, message: object) -> None:
-    print(f"ax-priorbo: {kind}:", *str(message).split(), file=sys.stderr)
+def _add_init(parser: argparse.ArgumentParser) -> None:
+    add, aim = parser.add_argument, parser.add_mutually_exclusive_group().add_argument
+    add("tables", type=Path, nargs="+", metavar="TABLE", help="a simulation's exported table")
+    aim("--maximise", "--maximize", metavar="COLUMN", help="the objective (default: a guess)")
+    aim("--minimise", "--minimize", metavar="COLUMN", help="likewise, if lower is better")
+    add("--parameters", nargs="+", metavar="COLUMN", help="default: the columns before the results")
+    add(
+        "--output",
+        type=Path,
+        default=Path("study.toml"),
+        metavar="FILE",
+        help="default: study.toml",
+    )
+    _add_reading_options(add)
+
+
+def _add_reading_options(add: Callable[..., object]) -> None:
+    add("--sheet", help="for a workbook with several")
+    add("--encoding", help="of a text file, such as cp1252")
+    add("--decimal", choices=(".", ","), metavar="SIGN", help="the decimal sign, . or ,")
+
+
+def _is_users(error: Exception) -> bool:
+    """Whether the error is about the input. Ax is not imported just to find that out."""
+    ax_errors = sys.modules.get("ax.exceptions.core")
+    return isinstance(error, (OSError, ValueError, *([ax_errors.AxError] if ax_errors else [])))
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command that `arguments`, or else the command line, names; return its exit status."""
     options = vars(_parser().parse_args(arguments))
+    command, said = options.pop("command"), set()
+
+    def say(kind: str, message: object) -> None:
+        line = reworded(" ".join(str(message).split()), command)
+        if (kind, line) not in said:  # a file may be read more than once
+            said.add((kind, line))
+            print(f"ax-priorbo: {kind}: {line}", file=sys.stderr)
+
+    if is_command():
+        # Python would search all that Ax imports for cycles many times, and again on exit.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
     level = logging.root.manager.disable
     logging.disable(logging.INFO)  # Ax reports each trial that is replayed
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings("once", module="ax_priorbo")
-            warnings.showwarning = lambda message, *_: _say("warning", message)
-            return int(
-                import_module(f"ax_priorbo.commands.{options.pop('command')}").run(**options)
-            )
+            warnings.filterwarnings("always", module="ax_priorbo")
+            warnings.filterwarnings("ignore", "To copy construct from a tensor")  # Ax's own doing
+            warnings.showwarning = lambda message, *_: say("warning", message)
+            return int(import_module(f"ax_priorbo.commands.{command}").run(**options))
     except KeyboardInterrupt:
         return 130
     except Exception as error:
-        from ax.exceptions.core import AxError
-
-        if not isinstance(error, AxError | OSError | ValueError):
+        if not _is_users(error):
             raise
-        is_file = isinstance(error, OSError) and error.filename
-        _say("error", f"{error.filename}: {error.strerror}. Check the path." if is_file else error)  # type: ignore[union-attr]
+        if isinstance(error, OSError) and error.filename:
+            say("error", f"{error.filename}: {error.strerror}. Check the path.")
+        else:
+            say("error", error)
         return 1
     finally:
         logging.disable(level)

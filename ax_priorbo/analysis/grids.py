@@ -1,6 +1,6 @@
 """The report's tables, each as a heading row and then rows of text."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
@@ -55,7 +55,7 @@ def leaders_grid(view: View) -> Grid:
 
 def front_grid(client: Client, record: TrialRecord, units: Units) -> Grid:
     """Return the best trade-offs in the order of the first objective; empty if none is known."""
-    front: Sequence[Any] = client._generation_strategy.adapter and client.get_pareto_frontier()
+    front: Any = client._generation_strategy.adapter and client.get_pareto_frontier()
     if not front:
         return []
     numbers = {t.arm: number for t, number in zip(record.trials, record.numbers, strict=True)}

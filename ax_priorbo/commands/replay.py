@@ -1,32 +1,26 @@
 """Build a client from a study's TOML file, its results sheet and its journal."""
 
 import warnings
-from pathlib import Path
 
 from ax import Client
 from ax.core import Arm, GeneratorRun
 
 from ax_priorbo.commands.cache import cached
 from ax_priorbo.commands.journal import Journal
-from ax_priorbo.commands.results_sheet import read_results
-from ax_priorbo.commands.study_file import read_study
+from ax_priorbo.commands.results_sheet import Entry
+from ax_priorbo.commands.study_client import client_of
+from ax_priorbo.commands.study_file import StudyFile
 from ax_priorbo.strategy.clients import node_of
 from ax_priorbo.strategy.errors import ax_errors
 from ax_priorbo.strategy.experiment import METADATA_KEY
 from ax_priorbo.strategy.search_space import space_of
 
 
-def open_study(path: Path) -> Client:
+def replayed(study: StudyFile, entries: list[Entry]) -> Client:
     """Return the client, with a trial for each row of the results and its emulators ready."""
-    study, journal = read_study(path), Journal(path)
-    client, sheet = study.client, study.results["path"]
+    client, journal, sheet = client_of(study), Journal(study.path), study.results["path"]
     experiment = client._experiment
-    space, metrics = experiment.search_space, list(experiment.metrics)
-    entries = read_results(space, metrics, **study.results) if sheet.exists() else []
-    if not sheet.exists():
-        message = f"{sheet} does not exist, so there are no results yet. Give it the columns"
-        warnings.warn(f"{message} {', '.join([*space.parameters, *metrics])}.", stacklevel=2)
-    allowed = space_of(space)
+    allowed = space_of(experiment.search_space)
     for row, entry in enumerate(entries):
         known = allowed.read(entry.setting)  # a typed 2.4 is a grid's 2.4000000000000004
         setting = known or entry.setting

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ax_priorbo.analysis.report import write_report
-from ax_priorbo.commands.replay import open_study
+from ax_priorbo.commands.file_checks import checked_study
+from ax_priorbo.commands.study_results import entries_of, units_of
 
 _MARK = b'<meta name="generator" content="ax_priorbo">'
 
@@ -12,7 +12,14 @@ def run(*, study: Path, output: Path | None) -> int:
     """Write the report, and print its path."""
     target = output or study.with_suffix(".html")
     check_target(target)
-    write_report(open_study(study), target)
+    study_file = checked_study(study)
+    entries = entries_of(study_file)
+
+    # Only now that the files are sound is it worth waiting for Ax.
+    from ax_priorbo.analysis.report import write_report
+    from ax_priorbo.commands.replay import replayed
+
+    write_report(replayed(study_file, entries), target, units=units_of(study_file))
     print(target)
     return 0
 

@@ -1,141 +1,157 @@
-"""Read a study's TOML file; docs/command-line.md has its keys."""
+"""Read a study's TOML file and the files that it names; docs/command-line.md has its keys.
 
-import tomllib
-from collections.abc import Mapping
+Nothing here imports Ax or torch, so that a mistake is reported at once.
+"""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ax import ChoiceParameterConfig, Client, RangeParameterConfig
-from ax.exceptions.core import AxError
-
-from ax_priorbo.simulations.reading.decoding import decode
+from ax_priorbo.commands import expressions
+from ax_priorbo.commands.parameter_entries import ParameterEntry, parameter_entry
+from ax_priorbo.commands.results_sheet import sheet_columns
+from ax_priorbo.commands.strategy_keys import STRATEGY_KEYS, check_strategy
+from ax_priorbo.commands.toml_text import BACKSLASH_HINT, Kinds, as_toml, check_keys, read_toml
+from ax_priorbo.engine.errors import EngineError
 from ax_priorbo.simulations.simulation import Simulation
-from ax_priorbo.strategy.building import prior_strategy
 
-_Kinds = Mapping[str, type | tuple[type, ...]]
-
-_STRATEGY: _Kinds = {
-    **dict.fromkeys(("method", "replication"), str),
-    **dict.fromkeys(("initial_trials", "budget", "seed"), int),
-    **dict.fromkeys(("confidence", "tolerance", "safety"), (int, float)),
-}
-_STUDY: _Kinds = {
+_STUDY: Kinds = {
     **dict.fromkeys(("name", "objective"), str),
     **dict.fromkeys(("outcome_constraints", "parameter_constraints", "simulations"), list),
     **dict.fromkeys(("results", "candidates"), (str, dict)),
     "parameters": dict,
-    **_STRATEGY,
+    **STRATEGY_KEYS,
 }
-_FILE: _Kinds = {**dict.fromkeys(("file", "sheet", "encoding", "decimal"), str), "columns": dict}
-_RANGE: _Kinds = {"bounds": list, "type": str, "scaling": str, "step": (int, float)}
-_CHOICE: _Kinds = {"values": list, "ordered": bool}
-_WORDS = {
-    str: "text in quotes",
-    int: "a whole number",
-    float: "a number",
-    list: "a list in [ ]",
-    dict: "a table in { }",
-    bool: "true or false",
-}
+_FILE: Kinds = {**dict.fromkeys(("file", "sheet", "encoding", "decimal"), str), "columns": dict}
+_SIMULATION: Kinds = {**_FILE, "name": str, "split": str}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class StudyFile:
-    """A client without trials, its simulations, and the arguments for reading its results."""
+    """What the file describes.
 
-    client: Client
+    Attributes:
+        objective: As it is written; `objectives` has the weighted metrics of each.
+        strategy: The arguments of `prior_strategy` other than the simulations.
+        results: The sheet's `path`, and the options for reading it.
+    """
+
+    path: Path
+    name: str
+    parameters: list[ParameterEntry]
+    parameter_constraints: list[str]
+    objective: str
+    objectives: list[expressions.Weights]
+    limits: list[expressions.Constraint]
     simulations: list[Simulation]
+    strategy: dict[str, Any]
     results: dict[str, Any]
+
+    @property
+    def quantities(self) -> list[expressions.Weights]:
+        """The objectives, and then what is limited."""
+        return [*self.objectives, *(limit.weights for limit in self.limits)]
+
+    @property
+    def metrics(self) -> list[str]:
+        """The names of all that a run must report."""
+        return list(dict.fromkeys(name for weights in self.quantities for name, _ in weights))
+
+    @property
+    def names(self) -> list[str]:
+        """Those of the parameters, and then of the metrics."""
+        return [*(parameter.name for parameter in self.parameters), *self.metrics]
 
 
 def read_study(path: Path) -> StudyFile:
     """Return what the file describes. Its paths are relative to its own folder."""
-    try:
-        study = tomllib.loads(decode(path, None)[0])
-    except tomllib.TOMLDecodeError as error:
-        raise ValueError(f"{path} is not valid TOML: {error}. Mend that line.") from error
-    _check(study, _STUDY, str(path), required=("objective", "results", "parameters"))
-    client = Client()
+    study = _checked_keys(path)
     parameters = [
-        _parameter(k, v, f"{path}, parameter {k!r}") for k, v in study["parameters"].items()
+        parameter_entry(name, entry, f"{path}, parameter {name!r}")
+        for name, entry in study["parameters"].items()
     ]
-    if not parameters:
+    strategy = {"seed": 0} | {key: study[key] for key in STRATEGY_KEYS if key in study}
+    with _located(path):
+        check_strategy(strategy, has_limits=bool(study.get("outcome_constraints")))
+    results = _file(study["results"], _FILE, path, "results")
+    simulations = [*_simulations(study.get("simulations", []), path)]
+    if "candidates" in study:
+        listed = _file(study["candidates"], _FILE, path, "candidates")
+        strategy["candidates"] = Simulation.from_file(**listed).table
+    columns = [name for simulation in simulations for name in simulation._table]
+    with suppress(OSError, ValueError):  # which reading its rows will explain
+        columns += sheet_columns(**results)
+    with _located(path):
+        return StudyFile(
+            path=path,
+            name=study.get("name", path.stem),
+            parameters=parameters,
+            parameter_constraints=study.get("parameter_constraints", []),
+            objective=study["objective"],
+            objectives=expressions.objectives(study["objective"], columns),
+            limits=[
+                expressions.constraint(c, columns) for c in study.get("outcome_constraints", [])
+            ],
+            simulations=simulations,
+            strategy=strategy,
+            results=results,
+        )
+
+
+@contextmanager
+def _located(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (EngineError, ValueError) as error:
+        raise ValueError(f"{path}: {error}") from error
+
+
+def _checked_keys(path: Path) -> dict[str, Any]:
+    study = read_toml(path)
+    entries = study.get("parameters")
+    for key, entry in entries.items() if isinstance(entries, dict) else ():
+        if key in _STUDY and not isinstance(entry, dict):
+            raise ValueError(
+                f"{path}, parameter {key!r} must be a table, such as {{ bounds = [0, 3] }}. If it "
+                f"is the study's {key}, move its line above [parameters]."
+            )
+    check_keys(study, _STUDY, str(path), required=("objective", "results", "parameters"))
+    if not study["parameters"]:
         raise ValueError(
             f"{path} has no parameters. Add one, such as gain = {{ bounds = [0, 3] }}."
         )
-    try:
-        client.configure_experiment(
-            parameters, study.get("parameter_constraints"), study.get("name", path.stem)
-        )
-        client.configure_optimization(study["objective"], study.get("outcome_constraints"))
-    except (
-        AxError,
-        AttributeError,
-        SyntaxError,
-        TypeError,
-        ValueError,
-    ) as error:  # Ax's and SymPy's
-        raise ValueError(
-            f"{path}: check the parameters, objective and constraints. {error}"
-        ) from error
-    for name, entry in study["parameters"].items():
-        if "step" in entry:  # float error can give Ax's grid one more level, beyond its bounds
-            grid: Any = client._experiment.search_space[name]
-            grid.set_values([v for v in grid.values if v < entry["bounds"][1] + entry["step"] / 2])
-    simulations = []
-    for place, entry in enumerate(study.get("simulations", ()), start=1):
-        options = _file(entry, {**_FILE, "name": str, "split": str}, path, f"simulation {place}")
+    for key in ("outcome_constraints", "parameter_constraints"):
+        if not all(isinstance(text, str) for text in study.get(key, [])):
+            raise ValueError(
+                f'{path}: {key} must list text in quotes, such as ["a <= 3"], but is '
+                f"{as_toml(study[key])}."
+            )
+    return study
+
+
+def _simulations(entries: list[Any], study: Path) -> Iterator[Simulation]:
+    for place, entry in enumerate(entries, start=1):
+        options = _file(entry, _SIMULATION, study, f"simulation {place}")
         column = options.pop("split", None)
         simulation = Simulation.from_file(**options)
-        simulations += [simulation] if column is None else simulation.split(column)
-    options = {"seed": 0} | {key: study[key] for key in _STRATEGY if key in study}
-    if "candidates" in study:
-        listed = _file(study["candidates"], _FILE, path, "candidates")
-        options["candidates"] = Simulation.from_file(**listed).table
-    client.set_generation_strategy(prior_strategy(simulations, **options))
-    return StudyFile(client, simulations, _file(study["results"], _FILE, path, "results"))
+        yield from [simulation] if column is None else simulation.split(column)
 
 
-def _check(entry: object, kinds: _Kinds, where: str, required: tuple[str, ...]) -> None:
-    if not isinstance(entry, dict):
-        raise ValueError(f"{where} must be a table, such as {{ {required[0]} = ... }}.")
-    for key, value in entry.items():
-        if key not in kinds:
-            raise ValueError(f"{where} has the unknown key {key!r}. Choose among {list(kinds)}.")
-        if not isinstance(value, kind := kinds[key]):
-            wanted = " or ".join(_WORDS[k] for k in (kind if isinstance(kind, tuple) else (kind,)))
-            raise ValueError(f"{where}: {key} must be {wanted}, but is {value!r}.")
-    for key in required:
-        if key not in entry:
-            raise ValueError(
-                f"{where} lacks the key {key!r}. Add it, above any [section] it is not part of."
-            )
-
-
-def _file(entry: Any, kinds: _Kinds, study: Path, what: str) -> dict[str, Any]:
-    options = {"file": entry} if isinstance(entry, str) else entry
-    _check(options, kinds, f"{study}, {what}", required=("file",))
-    return {"path": study.parent / options.pop("file"), **options}
-
-
-def _parameter(name: str, entry: Any, where: str) -> RangeParameterConfig | ChoiceParameterConfig:
-    if isinstance(entry, dict) and "values" in entry:
-        _check(entry, _CHOICE, where, required=("values",))
-        kinds = {type(value).__name__ for value in entry["values"]}
-        kind: Any = "float" if kinds == {"int", "float"} else "".join(kinds)
-        if kind not in ("float", "int", "str", "bool"):
-            raise ValueError(f"{where}: values must be all numbers, all text, or true and false.")
-        return ChoiceParameterConfig(
-            name, entry["values"], kind, entry.get("ordered", kind != "str")
+def _file(entry: Any, kinds: Kinds, study: Path, what: str) -> dict[str, Any]:
+    options, where = {"file": entry} if isinstance(entry, str) else entry, f"{study}, {what}"
+    check_keys(options, kinds, where, required=("file",))
+    if not all(isinstance(name, str) for name in options.get("columns", {}).values()):
+        raise ValueError(
+            f'{where}: columns must have names in quotes, as in {{ "P.1" = "power" }}.'
         )
-    _check(entry, _RANGE, where, required=("bounds",))
-    bounds, kind = entry["bounds"], entry.get("type", "float")
-    if len(bounds) != 2 or not all(isinstance(bound, int | float) for bound in bounds):
-        raise ValueError(f"{where}: bounds must be two numbers, such as [0, 3], but is {bounds}.")
-    for key, values in (("type", ("float", "int")), ("scaling", ("linear", "log"))):
-        if entry.get(key, values[0]) not in values:
-            raise ValueError(
-                f"{where}: {key} must be one of {list(values)}, but is {entry[key]!r}."
-            )
-    return RangeParameterConfig(name, tuple(bounds), kind, entry.get("step"), entry.get("scaling"))
+    name = options.pop("file")
+    path = study.parent / name
+    # TOML reads the \n of "runs\new.csv" as a line break.
+    if re.search(r"[\x00-\x1f]", name) or (
+        "\\" in name and "\\" in path.name and not path.exists()
+    ):
+        raise ValueError(f"{where}: there is no file {as_toml(name)}. {BACKSLASH_HINT}")
+    return {"path": path, **options}

@@ -1,74 +1,40 @@
 """`ax-priorbo suggest`."""
 
-import csv
 import sys
-from contextlib import suppress
 from pathlib import Path
 
-from ax import Client
-from ax.api.types import TParameterization
-from ax.exceptions.core import DataRequiredError, OptimizationComplete, UnsupportedError
-
-from ax_priorbo.analysis.digits import spelt
-from ax_priorbo.analysis.wording import in_words
-from ax_priorbo.commands.journal import Journal
-from ax_priorbo.commands.replay import open_study
-from ax_priorbo.engine.record.space import SearchSpace
-from ax_priorbo.strategy.clients import node_of
-from ax_priorbo.strategy.experiment import notes_of
-from ax_priorbo.strategy.results import recommend
+from ax_priorbo.commands.appending import Appender
+from ax_priorbo.commands.file_checks import checked_study
+from ax_priorbo.commands.sheet_rows import as_text
+from ax_priorbo.commands.study_results import entries_of
 
 NOTHING_TO_SUGGEST = 3
 
 
-def run(*, study: Path, count: int) -> int:
+def run(*, study: Path, count: int, append: bool) -> int:
     """Print the next settings on standard output, and everything else on standard error."""
-    client = open_study(study)
-    try:
-        trials = client.get_next_trials(max_trials=count)
-    except (DataRequiredError, OptimizationComplete) as end:
-        # What follows the first sentence is advice for programs.
-        print(str(end).partition(" Call `")[0], file=sys.stderr)
-        _print_recommendation(client)
+    study_file = checked_study(study)
+    appender = Appender(study_file) if append else None
+    entries = entries_of(study_file, will_create=append)
+
+    # Only now that the files are sound is it worth waiting for Ax.
+    from ax_priorbo.commands.next_settings import next_settings
+
+    if not (settings := next_settings(study_file, entries, count)):
         return NOTHING_TO_SUGGEST
-    experiment, journal = client._experiment, Journal(study)
-    record = node_of(client).study().record
-    space = record.space
-    writer = csv.DictWriter(
-        sys.stdout, list(experiment.search_space.parameters), lineterminator="\n"
-    )
-    writer.writeheader()
-    for index, setting in trials.items():
-        trial = experiment.trials[index]
-        first = record.numbers.index(record.numbers[index])
-        if first < index:
-            print(
-                f"Row {index + 1} repeats row {first + 1}; keep its values exactly.",
-                file=sys.stderr,
-            )
-        writer.writerow(space.tidy(setting) if first < index else _rounded(setting, space))
-        journal.note(index, setting, notes_of(trial.generator_runs))
-    journal.keep()
-    return 0
-
-
-def _rounded(setting: TParameterization, space: SearchSpace) -> TParameterization:
-    """Return the setting with six digits, unless that would take it out of the search space."""
-    free = {name for name, p in space.tunable.items() if p.levels is None}
-    short = {
-        k: float(spelt(v)) if k in free and isinstance(v, float) else v for k, v in setting.items()
-    }
-    read_back = space.read(short)
-    return space.tidy(short if read_back and space.allows(read_back) else setting)
-
-
-def _print_recommendation(client: Client) -> None:
-    with suppress(DataRequiredError, UnsupportedError):
-        best, record = recommend(client), node_of(client).study().record
-        values = (f"{k} = {spelt(v)}" for k, v in record.space.tidy(best.parameters).items())
+    if appender is not None:
+        appender.append(settings, entries)
+    names = [parameter.name for parameter in study_file.parameters]
+    print(as_text([names, *([setting[name] for name in names] for setting in settings)]), end="")
+    if append:
+        first, last = len(entries) + 1, len(entries) + len(settings)
+        rows = f"row {first}" if first == last else f"rows {first} to {last}"
+        waiting = [str(row) for row, e in enumerate(entries, 1) if not e.metrics and not e.failed]
         print(
-            f"Use {', '.join(values)}.",
-            *in_words(best, record.config),
-            sep="\n",
+            f"Added {rows} to {study_file.results['path']}. After the run, fill in "
+            f"{', '.join(study_file.metrics)}."
+            + f" Still without a result: row {', '.join(waiting)}."
+            * bool(waiting),
             file=sys.stderr,
         )
+    return 0

@@ -5,7 +5,9 @@ import json
 import pytest
 
 from ax_priorbo.cli import main
-from ax_priorbo.commands.replay import open_study
+from ax_priorbo.commands.file_checks import checked_study
+from ax_priorbo.commands.replay import replayed
+from ax_priorbo.commands.study_results import entries_of
 from ax_priorbo.simulations.emulators import emulation
 from tests.studies import bowl, noisy_bowl, record, table
 
@@ -100,11 +102,11 @@ def test_a_missing_sheet_is_a_fresh_start_that_says_so(folder, command):
         (STUDY + 'method = "best"\n' + PARAMETERS, "", "Unknown method 'best'"),
         (STUDY + "safety = 0.9\n" + PARAMETERS, "", "there are none"),
         (STUDY + 'simulations = ["gone.csv"]\n' + PARAMETERS, "", "gone.csv: No such file"),
-        (STUDY + 'outcome_constraints = ["heat <"]\n' + PARAMETERS, "", "check the parameters"),
-        (STUDY + "outcome_constraints = [3]\n" + PARAMETERS, "", "check the parameters"),
+        (STUDY + 'outcome_constraints = ["heat <"]\n' + PARAMETERS, "", "is not a limit"),
+        (STUDY + "outcome_constraints = [3]\n" + PARAMETERS, "", "must list text"),
         (STUDY + "[parameters]\n", "", "has no parameters"),
         (STUDY + "[parameters]\nx = { bounds = [1] }", "", "bounds must be two numbers"),
-        (STUDY + "[parameters]\nx = { bounds = [2, 1] }", "", "check the parameters"),
+        (STUDY + "[parameters]\nx = { bounds = [2, 1] }", "", "bounds must rise"),
         (STUDY + '[parameters]\nx = { values = [2, "a"] }', "", "values must be all"),
         (STUDY + '[parameters]\nx = { bounds = [1, 2], type = "real" }', "", "type must be one of"),
         (STUDY + PARAMETERS, "x,cost\n", "has no column 'y'"),
@@ -157,7 +159,8 @@ def test_a_journal_of_format_version_1_opens(folder, command):
     journal.write_text(f'{{"version": 1, "rows": {{"0": {entry}, "1": {entry}}}}}')
     (folder / "results.csv").write_text("x,y,cost\n0.123,10,6\n1,10,7\n")
     (folder / "study.toml").write_text(STUDY + PARAMETERS)
-    client = open_study(folder / "study.toml")
+    study = checked_study(folder / "study.toml")
+    client = replayed(study, entries_of(study))
     assert (record(client, 0)["phase"], record(client, 1)) == ("initial", {})
     for text, message in (('{"version": 2, "rows": {}}', "Upgrade"), ("{", "Delete it")):
         journal.write_text(text)

@@ -1,0 +1,86 @@
+"""Find out before Ax is imported whether a study's files fit together.
+
+The engine checks them again, and more closely. This only spares the wait for the usual mistakes.
+"""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ax_priorbo.commands.expressions import names_in
+from ax_priorbo.commands.study_file import StudyFile, read_study
+from ax_priorbo.commands.toml_text import as_toml, choose
+from ax_priorbo.simulations.columns import MIN_ROWS, coordinates, find, lookalike, missing
+from ax_priorbo.simulations.query import Input
+from ax_priorbo.simulations.simulation import Simulation
+
+
+def checked_study(path: Path) -> StudyFile:
+    """Return the study, unless names clash, or a table lacks a column or holds a faulty cell."""
+    study = read_study(path)
+    _check_names(study)
+    for simulation in study.simulations:
+        _check_table(simulation, study)
+    if (listed := study.strategy.get("candidates")) is not None:
+        tuned = [p.name for p in study.parameters if not p.is_fixed]
+        if lacking := [name for name in tuned if find(listed, name) is None]:
+            raise ValueError(
+                f"{study.path}: the candidates have no column for {lacking}, only "
+                f"{list(listed.columns)}. Give them one for each parameter that is being tuned."
+            )
+    return study
+
+
+def _check_names(study: StudyFile) -> None:
+    parameters = [parameter.name for parameter in study.parameters]
+    optimised = [name for weights in study.objectives for name, _ in weights]
+    for limit in study.limits:
+        if any(name in parameters for name, _ in limit.weights):
+            raise ValueError(
+                f"{study.path}: {as_toml(limit.text)} is about a parameter. Change its bounds, or "
+                "move it to parameter_constraints."
+            )
+        if len(study.objectives) == 1 and limit.weights[0][0] in optimised:
+            raise ValueError(
+                f"{study.path}: {as_toml(limit.text)} limits the objective itself. Remove it."
+            )
+    if both := [name for name in optimised if name in parameters]:
+        raise ValueError(f"{study.path}: {both[0]!r} is a parameter, so it cannot be optimised.")
+    for rule in study.parameter_constraints:
+        where = f"{study.path}: the parameter constraint {as_toml(rule)}"
+        if not re.search("[<>=]=", rule):
+            raise ValueError(f'{where} needs <= or >=, as in "a + b <= 3".')
+        if unknown := names_in(rule, without=parameters):
+            raise ValueError(
+                f"{where} has no parameter {unknown[0]!r}. {choose(unknown[0], parameters)}"
+            )
+    tables = [simulation.name for simulation in study.simulations]
+    if twice := [name for name in tables if tables.count(name) > 1]:
+        raise ValueError(
+            f"{study.path}: two simulations are named {twice[0]!r}. Give each its own name, as in "
+            '{ file = "...", name = "dusty" }.'
+        )
+
+
+def _check_table(simulation: Simulation, study: StudyFile) -> None:
+    table, name = simulation._table, str(simulation.name)
+    found = {
+        wanted: column for wanted in study.names if (column := find(table, wanted)) is not None
+    }
+    served = [q for q in study.quantities if all(metric in found for metric, _ in q)]
+    tuned = [parameter for parameter in study.parameters if not parameter.is_fixed]
+    spare = [c for c in table.columns if all(c != column.name for column in found.values())]
+    absent = [p.name for p in tuned if p.name not in found]
+    if not served or len(absent) == len(tuned) > 0 or any(lookalike(p, spare) for p in absent):
+        absent += [metric for metric in study.metrics if not served and metric not in found]
+        raise ValueError(missing(table, name, *absent))
+    inputs = [parameter.input for parameter in tuned if parameter.name in found]
+    for quantity in served:
+        specs = [*inputs, *(Input(metric) for metric, _ in quantity)]
+        cells = [coordinates(found[spec.name], name, spec) for spec in specs]
+        if (usable := int(np.isfinite(cells).all(axis=0).sum())) < MIN_ROWS:
+            raise ValueError(
+                f"Simulation {name!r} has {usable or 'no'} usable rows of {len(table)}. Give it at "
+                f"least {MIN_ROWS} with a value for each of {[spec.name for spec in specs]}."
+            )

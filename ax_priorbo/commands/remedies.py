@@ -1,0 +1,36 @@
+"""Reword the library's messages, whose remedies are for Python, for the command line."""
+
+import re
+from collections.abc import Callable
+
+_Rules = list[tuple[str, str | Callable[[re.Match[str]], str]]]
+
+_FILE_OPTION = r"\b(encoding|decimal|sheet|name)=(?:'([^']*)'|\.\.\.|(?=;))"
+_TAKE_OPTIONS = ("init", "inspect")
+
+
+def _in_toml(match: re.Match[str]) -> str:
+    pairs = re.findall(r"""(['"])(.*?)\1: (['"])(.*?)\3""", match[1])
+    columns = ", ".join(f'"{old}" = "{new}"' for _, old, _, new in pairs)
+    return f'in the study file, write {{ file = "...", columns = {{ {columns} }} }}'
+
+
+_FOR_STUDY_FILE: _Rules = [
+    (r"Simulation\.from_file\(path, columns=\{(.*?)\}\)", _in_toml),
+    (_FILE_OPTION, lambda m: f'{{ file = "...", {m[1]} = "{m[2] or "..."}" }} in the study file'),
+    (r"\b(method|replication)='([^']*)'", r'\1 = "\2"'),
+    (r"\btolerance=0", "tolerance = 0"),
+    (r"Ask for max_trials=", "Ask for --count "),
+    (r"so that `trust` can", "so that the report can"),
+    (r"`trust` uses", "The report uses"),
+    (r"Pass some, or use", "List some under simulations, or use"),
+    (r"^Trial (\d+) has", lambda match: f"Row {int(match[1]) + 1} has"),
+]
+_FOR_OPTIONS: _Rules = [(_FILE_OPTION, lambda m: f"--{m[1]}" + f" '{m[2]}'" * bool(m[2]))]
+
+
+def reworded(message: str, command: str) -> str:
+    """Return the message with its remedy in terms of the study file, or of a command's options."""
+    for pattern, replacement in _FOR_OPTIONS if command in _TAKE_OPTIONS else _FOR_STUDY_FILE:
+        message = re.sub(pattern, replacement, message)
+    return message

@@ -1,0 +1,77 @@
+"""Build Ax's client from a study file."""
+
+from typing import Any
+
+from ax import ChoiceParameterConfig, Client, RangeParameterConfig
+from ax.core import (
+    ComparisonOp,
+    MultiObjectiveOptimizationConfig,
+    Objective,
+    OptimizationConfig,
+    OutcomeConstraint,
+)
+from ax.core.map_metric import MapMetric
+from ax.exceptions.core import AxError
+
+from ax_priorbo.commands.expressions import Constraint
+from ax_priorbo.commands.parameter_entries import ParameterEntry
+from ax_priorbo.commands.study_file import StudyFile
+from ax_priorbo.strategy.building import prior_strategy
+
+
+class _ParsedConstraint(OutcomeConstraint):
+    """Ax's own would parse its text again, and refuse a metric such as `yield`."""
+
+    def __init__(self, limit: Constraint) -> None:
+        relation = ComparisonOp.LEQ if limit.is_upper else ComparisonOp.GEQ
+        self._limit, self.__dict__["_parsed"] = limit, (limit.weights, relation, limit.bound, False)
+        super().__init__(limit.text, metric_name_to_signature={n: n for n, _ in limit.weights})
+
+    def clone(self) -> OutcomeConstraint:
+        return _ParsedConstraint(self._limit)
+
+
+def client_of(study: StudyFile) -> Client:
+    """Return a client without trials."""
+    client = Client()
+    try:
+        parameters = [*map(_config, study.parameters)]
+        client.configure_experiment(parameters, study.parameter_constraints, study.name)
+        signs = {name: weight < 0 for weights in study.objectives for name, weight in weights}
+        for name in study.metrics:
+            client._experiment.add_tracking_metric(MapMetric(name, lower_is_better=signs.get(name)))
+        client.set_optimization_config(_optimization_config(study))
+    except (AxError, AttributeError, SyntaxError, TypeError, ValueError) as error:  # and SymPy's
+        raise ValueError(
+            f"{study.path}: check the parameters, objective and constraints. {error}"
+        ) from error
+    for entry in study.parameters:
+        if entry.step and entry.bounds:  # float error can give Ax's grid a level beyond its bounds
+            grid: Any = client._experiment.search_space[entry.name]
+            grid.set_values([v for v in grid.values if v < entry.bounds[1] + entry.step / 2])
+    client.set_generation_strategy(prior_strategy(study.simulations, **study.strategy))
+    return client
+
+
+def _config(entry: ParameterEntry) -> RangeParameterConfig | ChoiceParameterConfig:
+    if entry.bounds is None:
+        return ChoiceParameterConfig(entry.name, [*entry.values], entry.kind, entry.ordered)
+    return RangeParameterConfig(entry.name, entry.bounds, entry.kind, entry.step, entry.scaling)
+
+
+def _optimization_config(study: StudyFile) -> OptimizationConfig:
+    names = [name for weights in study.objectives for name, _ in weights]
+    objective = Objective(
+        study.objective,
+        metric_name_to_signature={name: name for name in names},
+        _parsed=(names, study.objectives),
+    )
+    limits: list[OutcomeConstraint] = [*map(_ParsedConstraint, study.limits)]
+    if len(study.objectives) == 1:
+        return OptimizationConfig(objective=objective, outcome_constraints=limits)
+    thresholds = [c for c in limits if len(c.metric_names) == 1 and c.metric_names[0] in names]
+    return MultiObjectiveOptimizationConfig(
+        objective=objective,
+        outcome_constraints=[limit for limit in limits if limit not in thresholds],
+        objective_thresholds=thresholds,
+    )

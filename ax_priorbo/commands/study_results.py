@@ -1,0 +1,36 @@
+"""A study's results sheet, read and checked without Ax."""
+
+import warnings
+from pathlib import Path
+
+from ax_priorbo.commands.results_sheet import Entry, read_entries, sheet_units
+from ax_priorbo.commands.study_file import StudyFile
+from ax_priorbo.simulations.columns import unit_conflicts
+
+
+def entries_of(study: StudyFile, *, will_create: bool = False) -> list[Entry]:
+    """Return the runs so far. A sheet that does not exist has none."""
+    sheet = study.results["path"]
+    if not sheet.exists():
+        columns = f"Give it the columns {', '.join(study.names)}."
+        remedy = "It is started now." if will_create else columns
+        warnings.warn(
+            f"{sheet} does not exist, so there are no results yet. {remedy}", stacklevel=2
+        )
+        return []
+    entries, units = entries_in(study, sheet), units_of(study)
+    tables = {str(simulation.name): simulation.units for simulation in study.simulations}
+    # The tables' units are compared among themselves when their emulators are built.
+    for conflict in unit_conflicts(units, {sheet.name: units} | tables):
+        warnings.warn(conflict, stacklevel=2)
+    return entries
+
+
+def entries_in(study: StudyFile, sheet: Path) -> list[Entry]:
+    """Return the runs in a file that is laid out like the study's sheet."""
+    return read_entries(study.parameters, study.metrics, **study.results | {"path": sheet})
+
+
+def units_of(study: StudyFile) -> dict[str, str]:
+    """Return the units that the sheet states."""
+    return sheet_units(names=study.names, **study.results) if study.results["path"].exists() else {}

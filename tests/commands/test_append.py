@@ -1,0 +1,127 @@
+import io
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ax_priorbo.cli import main
+from ax_priorbo.commands import appending
+from ax_priorbo.commands.appending import Appender
+from ax_priorbo.commands.file_checks import checked_study
+from ax_priorbo.commands.study_results import entries_of
+
+STUDY = """objective = "power"
+results = "results.csv"
+[parameters]
+gain = { bounds = [-3000, 3000] }
+mode = { values = ["a", "=1+1", "b;c,d", "süd", "北"] }
+"""
+
+
+def prepared(folder, sheet, text=STUDY):
+    (folder / "study.toml").write_text(text, encoding="utf-8")
+    if sheet is not None:
+        (folder / "results.csv").write_bytes(sheet)
+    study = checked_study(folder / "study.toml")
+    return Appender(study), entries_of(study) if sheet else []
+
+
+@pytest.mark.parametrize(
+    ("sheet", "added"),
+    [
+        ("gain,mode,power\n", "1.5320,'=1+1,\n"),
+        ("gain;mode;power\r\n", "1,5320;'=1+1;\r\n"),
+        ("gain;mode;power\n0.5;a;7", "\n1.5320;'=1+1;\n"),
+        ('gain,mode,power\n"0,5",a,7\n', '"1,5320",\'=1+1,\n'),
+        ("May\r\rnote\tPower [MW]\tMODE\tgain\rok\t7,25\ta\t2\r", "\t\t'=1+1\t1,5320\r"),
+        ("gain  mode  power\n0.5   a     7\n", "1.5320 '=1+1 \n"),
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_row_is_added_in_the_sheets_own_style(tmp_path, sheet, added, encoding):
+    appender, entries = prepared(tmp_path, sheet.encode(encoding))
+    appender.append([{"gain": 1.532, "mode": "=1+1"}], entries)
+    assert (tmp_path / "results.csv").read_bytes() == (sheet + added).encode(encoding)
+    assert len([*tmp_path.iterdir()]) == 2
+
+
+@given(
+    st.lists(
+        st.floats(-3000, 3000) | st.sampled_from([1.532, -12.125, 1e-7]), min_size=1, max_size=3
+    ),
+    st.sampled_from(["a", "b;c,d", "süd"]),
+    st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ","), ("\t", ".")]),
+)
+def test_pandas_reads_what_was_added(tmp_path_factory, gains, mode, style):
+    folder, (sep, decimal) = tmp_path_factory.mktemp("sheet"), style
+    first = pd.DataFrame({"gain": [0.5], "mode": "a", "power": 7.25})
+    appender, entries = prepared(
+        folder, first.to_csv(sep=sep, decimal=decimal, index=False).encode()
+    )
+    appender.append([{"gain": gain, "mode": mode} for gain in gains], entries)
+    found = pd.read_csv(folder / "results.csv", sep=sep, decimal=decimal)[1:]
+    assert found["gain"].tolist() == pytest.approx(gains, rel=1e-12, abs=1e-300)
+    assert (set(found["mode"]), found["power"].count()) == ({mode}, 0)
+
+
+def test_a_missing_sheet_is_started_as_the_study_file_describes_it(tmp_path):
+    entry = '{ file = "results.csv", decimal = ",", columns = { P = "power" } }'
+    appender, entries = prepared(tmp_path, None, STUDY.replace('"results.csv"', entry))
+    appender.append([{"gain": 0.5, "mode": "a"}], entries)
+    assert (tmp_path / "results.csv").read_text() == "gain;mode;P\n0,5;a;\n"
+
+
+def test_a_link_and_the_permissions_are_kept(tmp_path):
+    (real := tmp_path / "real.csv").touch(0o640)
+    (tmp_path / "results.csv").symlink_to(real)
+    appender, entries = prepared(tmp_path, b"gain,mode,power\n")
+    (tmp_path / ".~lock.real.csv#").touch()
+    with pytest.warns(UserWarning, match="Reload it"):
+        appender.append([{"gain": 2.0, "mode": "a"}], entries)
+    assert (real.read_text(), real.stat().st_mode & 0o777) == ("gain,mode,power\n2.0,a,\n", 0o640)
+
+
+@pytest.mark.parametrize("mishap", ["saved meanwhile", "close it", "has no '北'", "not be read as"])
+def test_whatever_goes_wrong_the_sheet_is_whole(tmp_path, monkeypatch, mishap):
+    sheet, mode = b"gain,mode,power\n1,a,7\n", "北" if "北" in mishap else "a"
+    if mishap == "not be read as":  # spaces cannot mark a blank cell
+        sheet = b"power gain mode\n7 1 a\n"
+    text = STUDY.replace('"results.csv"', '{ file = "results.csv", encoding = "cp1252" }')
+    appender, entries = prepared(tmp_path, sheet, text)
+    if mishap == "saved meanwhile":
+        (tmp_path / "results.csv").write_bytes(sheet := sheet + b"2,a,8\n")
+    if mishap == "close it":
+
+        def locked(*_):
+            raise PermissionError(13, "Permission denied")
+
+        monkeypatch.setattr(appending.Path, "replace", locked)
+    with pytest.raises(ValueError, match=mishap):
+        appender.append([{"gain": 2.0, "mode": mode}], entries)
+    assert (tmp_path / "results.csv").read_bytes() == sheet
+    assert len([*tmp_path.iterdir()]) == 2
+
+
+def test_a_workbook_is_refused_with_a_remedy(tmp_path):
+    pd.DataFrame(columns=["gain", "mode", "power"]).to_excel(book := io.BytesIO(), index=False)
+    with pytest.raises(ValueError, match="Save it as CSV"):
+        prepared(tmp_path, book.getvalue())
+
+
+def test_the_user_only_types_results(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    sheet = Path("results.csv")
+    sheet.write_text("run;'=x;yield\n")
+    study = 'objective = "yield"\nresults = "results.csv"\nreplication = "fixed"\nbudget = 3\n'
+    Path("study.toml").write_text(study + '[parameters]\n"=x" = { bounds = [0, 3] }\n')
+    assert main(["suggest", "study.toml", "--append", "--count", "2"]) == 0
+    out, err = capsys.readouterr()
+    assert (out.split()[0], "Added rows 1 to 2 to results.csv" in err) == ("'=x", True)
+    sheet.write_text(sheet.read_text().replace(";\n", ";7,25\n", 1))
+    assert main(["suggest", "study.toml", "--append"]) == 0
+    assert "Still without a result: row 2." in capsys.readouterr().err
+    before = sheet.read_text()
+    assert before.splitlines()[1] == ";1,5;7,25"
+    assert (main(["suggest", "study.toml", "--append"]), sheet.read_text()) == (3, before)
