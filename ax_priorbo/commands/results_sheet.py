@@ -1,6 +1,4 @@
-"""Read the spreadsheet in which a person records the runs of a plant."""
-
-from __future__ import annotations
+"""Read the spreadsheet in which a person records the runs of a plant. Ax is not imported."""
 
 import codecs
 import math
@@ -10,17 +8,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
+from ax_priorbo.commands.results_cells import SheetParameter, as_sheet_parameter, result, sem, value
+from ax_priorbo.simulations.columns import lookalike
+from ax_priorbo.simulations.reading.decimals import Spelling, signs_in
+from ax_priorbo.simulations.reading.expected import Expected
+from ax_priorbo.simulations.reading.files import new_names, read_cells
+from ax_priorbo.simulations.reading.layout import Layout
+from ax_priorbo.simulations.reading.notes import place
+from ax_priorbo.simulations.reading.numbers import note_split_numbers, with_plain_numbers
 
-from ax_priorbo.simulations.columns import find, position
-from ax_priorbo.simulations.reading.cleaning import as_number, clean
-from ax_priorbo.simulations.reading.files import read_table, renamed
-from ax_priorbo.simulations.reading.names import matches, units_in
+if TYPE_CHECKING:
+    from ax.core import SearchSpace
 
-if TYPE_CHECKING:  # a sheet's form and its mistakes are told before Ax is imported
-    from ax.core import Parameter, SearchSpace
-
-_FAILED = ("failed", "abandoned")
+_ANY = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True)
@@ -55,114 +55,116 @@ def sheet_format(
     path: Path, names: Sequence[str] = (), columns: Mapping[str, str] | None = None, **form: str
 ) -> SheetFormat:
     """Return a text sheet's style. `names` are the study's parameters and metrics."""
-    table = read_table(path, **form)
-    if table.attrs["format"] != "text":
+    layout, places = _opened(path, Expected(names, columns or {}), form)
+    if layout.delimiter is None or "compression" in layout.form:
         raise ValueError(f"{path} is not plain text, so no rows can be added. Save it as CSV.")
-    raw, encoding = path.read_bytes(), codecs.lookup(table.attrs["encoding"]).name
+    raw, encoding = path.read_bytes(), codecs.lookup(layout.form["encoding"]).name
     ending = re.search(r"\r\n|\r|\n", raw.decode(encoding))
     if encoding in ("utf-16", "utf-32"):
         encoding += "-le" if raw.startswith(codecs.BOM_LE) else "-be"
-    delimiter = table.attrs["delimiter"][1:-1].replace("\\t", "\t")
-    comma = "decimal sign" in table.attrs or (
-        delimiter == ";" and not table.map(lambda cell: "." in cell).any(axis=None)
-    )
-    labels = list(renamed(table, columns or {}, path).columns)
-    meant = {found[0]: name for name in names if len(found := matches(name, labels)) == 1}
+    meant = {column: name for name, column in places.items()}
+    own = [Spelling(cells) for i, cells in enumerate(layout.columns) if i in meant or not meant]
+    signs = signs_in(own)
+    is_comma = "," in signs or (not signs and layout.delimiter == ";")
     return SheetFormat(
         encoding.removesuffix("-sig"),
         ending[0] if ending else "\n",
-        delimiter,
-        form.get("decimal") or ("," if comma else "."),
-        tuple(zip(table.columns, map(meant.get, labels), strict=True)),
+        layout.delimiter,
+        form.get("decimal") or ("," if is_comma else "."),
+        tuple((cell, meant.get(column)) for column, cell in enumerate(layout.names)),
     )
+
+
+def sheet_columns(path: Path, columns: Mapping[str, str] | None = None, **form: str) -> list[str]:
+    """Return the names in a sheet's header, once renamed. It warns of nothing."""
+    labels = [*filter(None, read_cells(path, Expected(()), **form).names)]
+    renames = new_names(labels, columns or {}, path)
+    return [renames.get(label, label) for label in labels]
 
 
 def sheet_units(
     path: Path, names: Sequence[str], columns: Mapping[str, str] | None = None, **form: str
 ) -> dict[str, str]:
     """Return the unit of each of these parameters and metrics for which the sheet states one."""
-    table = read_table(path, **form)
-    labels = dict(zip(renamed(table, columns or {}, path).columns, table.columns, strict=True))
-    units = units_in(table.columns)
-    own = {name: labels[found[0]] for name in names if len(found := matches(name, labels)) == 1}
-    return {name: units[label] for name, label in own.items() if label in units}
+    layout, places = _opened(path, Expected(names, columns or {}), form)
+    percent = {i: "%" for i in places.values() if any(c[-1:] == "%" for c in layout.columns[i])}
+    return {name: u for name, i in places.items() if (u := layout.units[i] or percent.get(i))}
 
 
 def read_results(
-    space: SearchSpace,
+    space: "SearchSpace",
     metrics: Sequence[str],
     path: Path,
     columns: Mapping[str, str] | None = None,
     **form: str,
 ) -> list[Entry]:
-    """Return the rows in order. Unlike in a simulation, none is ever left out."""
-    table = clean(renamed(read_table(path, **form), columns or {}, path), path.name)
-    for name in (*space.tunable_parameters, *metrics):
-        if find(table, name) is None:
-            raise ValueError(
-                f"{path} has no column {name!r}, only {list(table.columns)}. Add it, or rename "
-                f'one: results = {{ file = "...", columns = {{ "its name" = "{name}" }} }}.'
-            )
+    """Return the runs in order, for the parameters of an Ax search space."""
+    parameters = [*map(as_sheet_parameter, space.parameters.values())]
+    return read_entries(parameters, metrics, path, columns, **form)
 
-    def cells(name: str) -> list[tuple[Any, str]]:
-        column = find(table, name)
-        values = [None] * len(table) if column is None else column.tolist()
-        places = (f"{path}, column {name!r}, row {row}" for row in range(1, len(table) + 1))
-        return [(None if pd.isna(v) else v, place) for v, place in zip(values, places, strict=True)]
 
-    settings = {
-        name: [_value(p, *cell) for cell in cells(name)] for name, p in space.parameters.items()
-    }
-    means = {name: [_result(*cell) for cell in cells(name)] for name in metrics}
-    sems = {name: [_sem(*cell) for cell in cells(f"{name}_sem")] for name in metrics}
+def read_entries(
+    parameters: Sequence[SheetParameter],
+    metrics: Sequence[str],
+    path: Path,
+    columns: Mapping[str, str] | None = None,
+    **form: str,
+) -> list[Entry]:
+    """Return the runs in order. Unlike in a simulation, a faulty one is never left out."""
+    ranges = {p.name: p.bounds or (min(p.values), max(p.values)) for p in parameters if _counts(p)}
+    ranges |= dict.fromkeys([*metrics, *(f"{name}_sem" for name in metrics)], _ANY)
+    names = [*dict.fromkeys([*(p.name for p in parameters), *ranges])]
+    layout, places = _opened(path, Expected(names, columns or {}, ranges), form)
+    needed = [*(p.name for p in parameters if len(p.values) != 1), *metrics]
+    _check_columns(layout, needed, places)
+    note_split_numbers(layout, places.values())
+    numeric = {places[name]: bounds for name, bounds in ranges.items() if name in places}
+    layout = with_plain_numbers(layout, form.get("decimal"), numeric)
+
+    def cell(name: str, row: int) -> tuple[str, str]:
+        text = layout.columns[places[name]][row] if name in places else ""
+        return text, f"{path}, column {name!r}, {place(row, layout.lines[row])}"
+
     entries = []
-    for row in range(len(table)):
-        given = {name: mean for name in metrics if (mean := means[name][row]) is not None}
-        results = {
-            name: (mean, sems[name][row]) for name, mean in given.items() if not math.isnan(mean)
-        }
-        setting = {name: values[row] for name, values in settings.items()}
+    for row, line in enumerate(layout.lines):
+        setting = {p.name: value(p, *cell(p.name, row)) for p in parameters}
+        means = {name: result(*cell(name, row)) for name in metrics}
+        sems = {name: sem(*cell(f"{name}_sem", row)) for name in metrics}
+        given = {name: mean for name, mean in means.items() if mean is not None}
+        if word := next((w for n in metrics if n not in given and (w := cell(n, row)[0])), None):
+            layout.notes.on_line(line, "Took a word as no result yet, not as 'failed',", word)
+        results = {name: (mean, sems[name]) for name, mean in given.items() if not math.isnan(mean)}
         entries.append(Entry(setting, results, failed=bool(given) and not results))
+    layout.notes.warn(path)
     return entries
 
 
-def _value(parameter: Parameter, cell: Any, where: str) -> Any:
-    from ax.core import ChoiceParameter, FixedParameter, ParameterType
+def _counts(parameter: SheetParameter) -> bool:
+    return parameter.kind in ("float", "int")
 
-    if isinstance(parameter, FixedParameter) and cell is None:
-        return parameter.value
-    if cell is None:
-        raise ValueError(f"{where} is blank. Enter the value that was run, or remove the row.")
-    if isinstance(parameter, ChoiceParameter | FixedParameter):
-        values = parameter.values if isinstance(parameter, ChoiceParameter) else [parameter.value]
-        if not math.isnan(place := position(cell, tuple(map(str, values)))):
-            return values[int(place)]
-        if not (parameter.is_numeric and getattr(parameter, "is_ordered", False)):
+
+def _opened(path: Path, expected: Expected, form: dict[str, str]) -> tuple[Layout, dict[str, int]]:
+    layout = read_cells(path, expected, **form)
+    new_names([*filter(None, layout.names)], expected.renames, path)
+    return layout, expected.places(layout.names)
+
+
+def _check_columns(layout: Layout, needed: Sequence[str], places: Mapping[str, int]) -> None:
+    """Refuse a sheet that lacks columns, or in which a name and a column are not one to one."""
+    labels = [*filter(None, layout.names)]
+    for name, column in places.items():
+        if (other := next(n for n, c in places.items() if c == column)) != name:
             raise ValueError(
-                f"{where}: {cell!r} is not among {values}. Correct it, or add the value."
+                f"{layout.path}: the column {layout.names[column]!r} could be {other!r} or "
+                f"{name!r}. Give each its own column, named exactly so."
             )
-    number, is_whole = as_number(cell), parameter.parameter_type == ParameterType.INT
-    if number is None or not math.isfinite(number) or (is_whole and number % 1):
-        raise ValueError(f"{where}: {cell!r} is not a {'whole ' * is_whole}number. Correct it.")
-    return int(number) if is_whole else number
-
-
-def _result(cell: Any, where: str) -> float | None:
-    """Return the number, NaN for a failure, or None for a blank."""
-    if cell is None:
-        return None
-    number = math.nan if str(cell).casefold() in _FAILED else as_number(cell)
-    if number is None:
+    if lacking := [name for name in needed if name not in places]:
+        spare = [
+            label for i, label in enumerate(layout.names) if label and i not in places.values()
+        ]
+        example = lookalike(lacking[0], spare) or "its name"
         raise ValueError(
-            f"{where}: {cell!r} is not a number. Enter one, or 'failed', or nothing yet."
+            f"{layout.path} has no column {' or '.join(map(repr, lacking))}, only {labels}. Give "
+            f"{'each' if lacking[1:] else 'it'} exactly one, or rename one: results = "
+            f'{{ file = "...", columns = {{ "{example}" = "{lacking[0]}" }} }}.'
         )
-    return number
-
-
-def _sem(cell: Any, where: str) -> float:
-    number = math.nan if cell is None else as_number(cell)
-    if number is None or number < 0:
-        raise ValueError(
-            f"{where}: {cell!r} is not a standard error. Enter one from 0 up, or nothing."
-        )
-    return number

@@ -15,6 +15,7 @@ __all__ = [
     "MIN_ROWS",
     "coordinates",
     "find",
+    "lacking",
     "lookalike",
     "missing",
     "position",
@@ -64,18 +65,35 @@ def unit_conflicts(names: Iterable[str], files: Mapping[str, Mapping[str, str]])
 
 def lookalike(wanted: str, columns: Iterable[str]) -> str | None:
     """Return a column that is probably the wanted one misspelt, or with a unit after it."""
+    columns = list(columns)
+    if alike := matches(wanted, columns):
+        return alike[0]
     bare = {re.sub(r"[\W_]", "", re.split(r"[\[(/]", c)[0]).casefold(): c for c in columns}
     close = difflib.get_close_matches(re.sub(r"[\W_]", "", wanted).casefold(), bare, 1, 0.8)
     return bare[close[0]] if close else None
 
 
-def missing(table: pd.DataFrame, name: str, wanted: str) -> str:
-    """Say that a simulation lacks a column, and how to mend that."""
-    example = lookalike(wanted, table.columns) or "its name"
-    return (
-        f"Simulation {name!r} has no column {wanted!r}, only {list(table.columns)}. Add it, or "
-        f"rename a column: Simulation.from_file(path, columns={{{example!r}: {wanted!r}}})."
+def missing(table: pd.DataFrame, name: str, *wanted: str) -> str:
+    """Say that a simulation lacks these columns, and how to mend that."""
+    examples = {
+        lookalike(column, table.columns) or f"its name{f' {place + 1}' * bool(place)}": column
+        for place, column in enumerate(wanted)
+    }
+    doubts = "".join(
+        f" Each of {alike} could be {column!r}."
+        for column in wanted
+        if len(alike := matches(column, table.columns)) > 1
     )
+    return (
+        f"Simulation {name!r} has no column {' or '.join(map(repr, wanted))}, only "
+        f"{list(table.columns)}.{doubts} Add {'them' if wanted[1:] else 'it'}, or rename a column: "
+        f"Simulation.from_file(path, columns={examples!r})."
+    )
+
+
+def lacking(table: pd.DataFrame, names: Iterable[str]) -> list[str]:
+    """Return the names for which the table has no column."""
+    return [name for name in names if find(table, name) is None]
 
 
 def coordinates(column: pd.Series, name: str, spec: Input) -> Array:
@@ -113,7 +131,8 @@ def coordinates(column: pd.Series, name: str, spec: Input) -> Array:
         ]
         refuse(
             pd.Series(garbled),
-            "is not a number. Correct it, or empty the cell to leave the row out.",
+            "is not a number. Correct it, or empty the cell to leave the row out."
+            + " Write % after every number, or after none." * any(c[-1:] == "%" for c in cells),
         )
     if spec.logit:
         from scipy.special import logit  # slow to import, and rarely needed
@@ -133,5 +152,5 @@ def position(cell: object, categories: tuple[str, ...]) -> float:
 
 def _value(label: object) -> object:
     text = unguarded(str(label)).casefold()
-    number = {"true": 1.0, "false": 0.0}.get(text, as_number(text))
+    number = {"true": 1.0, "false": 0.0}.get(text, as_number(text.removesuffix("%")))
     return text if number is None or np.isnan(number) else number

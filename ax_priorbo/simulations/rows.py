@@ -9,7 +9,15 @@ import torch
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from ax_priorbo.simulations.columns import MIN_ROWS, coordinates, find, lookalike, missing, position
+from ax_priorbo.simulations.columns import (
+    MIN_ROWS,
+    coordinates,
+    find,
+    lacking,
+    lookalike,
+    missing,
+    position,
+)
 from ax_priorbo.simulations.emulators.tails import Knee, cliff_at_limit, cliff_of, knee_of
 from ax_priorbo.simulations.outliers import tame_range, worst_ordinary
 from ax_priorbo.simulations.query import Array, Input, Query, settle
@@ -74,7 +82,8 @@ def extract(table: pd.DataFrame, name: str, query: Query) -> Rows:
     y = np.zeros(len(table))
     for metric, weight in query.terms:
         if (column := find(table, metric)) is None:
-            raise ValueError(missing(table, name, metric))
+            wanted = [*(term for term, _ in query.terms), *(spec.name for spec in query.inputs)]
+            raise ValueError(missing(table, name, *lacking(table, wanted)))
         y = y + weight * coordinates(column, name, Input(metric))
     X, notes = _settings(table, name, query)
 
@@ -150,19 +159,17 @@ def _settings(table: pd.DataFrame, name: str, query: Query) -> tuple[Array, list
     found = [find(table, spec.name) for spec in query.inputs]
     known = [*found, *(find(table, label) for label, _ in (*query.terms, *query.held))]
     spare = [c for c in table.columns if c not in {k.name for k in known if k is not None}]
-    lacking = [
-        spec.name for spec, column in zip(query.inputs, found, strict=True) if column is None
-    ]
-    for parameter in lacking:
-        if len(lacking) == len(found) or lookalike(parameter, spare):
-            raise ValueError(missing(table, name, parameter))
+    absent = lacking(table, (spec.name for spec in query.inputs))
+    if len(absent) == len(found) or any(lookalike(parameter, spare) for parameter in absent):
+        raise ValueError(missing(table, name, *absent))
     X = np.column_stack(
         [
             np.zeros(len(table)) if column is None else coordinates(column, name, spec)
             for spec, column in zip(query.inputs, found, strict=True)
         ]
     )
-    notes = [f"{missing(table, name, p)} Until then it is taken not to matter." for p in lacking]
+    until = f"Until then {'they are' if absent[1:] else 'it is'} taken not to matter."
+    notes = [f"{missing(table, name, *absent)} {until}"] if absent else []
     return settle(torch.from_numpy(X), query.inputs).numpy(), notes
 
 

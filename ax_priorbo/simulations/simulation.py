@@ -11,7 +11,7 @@ from ax_priorbo.simulations.columns import find
 from ax_priorbo.simulations.experiments import results_of
 from ax_priorbo.simulations.query import Query
 from ax_priorbo.simulations.reading.cleaning import clean
-from ax_priorbo.simulations.reading.files import read_table, renamed
+from ax_priorbo.simulations.reading.files import new_names, read_file, renamed
 from ax_priorbo.simulations.reading.names import units_in
 from ax_priorbo.simulations.reading.size import check_shape
 
@@ -65,7 +65,9 @@ class Simulation:
         encoding: str | None = None,
         decimal: str | None = None,
     ) -> Self:
-        """Read a CSV, TSV, Excel or Parquet file.
+        """Read text, a workbook, or a Parquet, JSON, NumPy or MATLAB file.
+
+        One warning tells of anything skipped or assumed that could bear on the results.
 
         Args:
             path: The file.
@@ -76,8 +78,15 @@ class Simulation:
             decimal: "." or ",", for a file whose numbers could be read in two ways.
         """
         path = Path(path)
-        table = read_table(path, sheet=sheet, encoding=encoding, decimal=decimal)
-        return cls(renamed(table, columns or {}, path), name=path.stem if name is None else name)
+        reading = read_file(path, sheet=sheet, encoding=encoding, decimal=decimal)
+        if name is None:
+            is_packed = "compression" in reading.form
+            name = Path(path.stem).stem if is_packed else path.stem
+        simulation = cls(renamed(reading.table, columns or {}, path), name=name)
+        names = new_names([str(c).strip() for c in reading.table.columns], columns or {}, path)
+        simulation.units |= {names.get(old, old): u for old, u in reading.units.items() if old}
+        reading.notes.warn(path)
+        return simulation
 
     @classmethod
     def from_experiment(cls, experiment: Any, *, name: str | None = None) -> Self:
@@ -102,10 +111,18 @@ class Simulation:
                 "is blank. Say in every row which simulation it belongs to."
             )
         parts = self._table.drop(columns=labels.name).groupby(labels, sort=False)
-        return [
-            type(self)(rows, name=label if isinstance(label, str) else f"{column} {label:.12g}")
+        # Labels such as 50% were read as numbers, and are to be called as they were written.
+        is_percent = self.units.get(labels.name) == "%" and not units_in([labels.name])
+        pattern = "{1:.12g}%" if is_percent else "{0} {1:.12g}"
+        simulations = [
+            type(self)(
+                rows, name=label if isinstance(label, str) else pattern.format(column, label)
+            )
             for label, rows in parts
         ]
+        for simulation in simulations:
+            simulation.units = {c: unit for c, unit in self.units.items() if c != labels.name}
+        return simulations
 
     @property
     def name(self) -> str | None:

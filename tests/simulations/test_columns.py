@@ -106,7 +106,9 @@ def test_a_fixed_parameter_selects_its_rows(column, value, expected):
     ("options", "message"),
     [
         ({"inputs": (Input("gain"),)}, "'dusty' has no column 'gain'.*rename"),
-        ({"inputs": (*INPUTS, Input("gain")), "Gain [dB]": 1}, r"{'Gain \[dB]': 'gain'}"),
+        ({"inputs": (*INPUTS, Input("gain")), "Gains": 1}, "{'Gains': 'gain'}"),
+        ({"inputs": (*INPUTS, Input("p"), Input("gain")), "Gains": 1}, "no column 'p' or 'gain'"),
+        ({"inputs": (Input("p"),), "p [W]": 1, "p [kW]": 1}, "Each of .* could be 'p'"),
         ({"mode": [*"ab" * 5, "a", "c"]}, "'dusty', column 'mode', row 12: 'c' is not among.*add"),
         ({"y": [1, 2, "3 kW"] * 4}, "column 'y', row 3: '3 kW' is not a number"),
         ({"y": "high"}, "column 'y', row 1: 'high' is not a number"),

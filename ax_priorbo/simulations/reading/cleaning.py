@@ -1,22 +1,20 @@
 """Bring a table into one form: stripped names, no blank rows, columns of numbers or of text."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 # What programs write for a number they could not compute. In a text column these are categories.
-_NO_NUMBER = {"", "nan", "na", "n/a", "#n/a", "null"}
+_NO_NUMBER = {"", "nan", "na", "n/a", "n.a.", "#n/a", "null"}
 
 
 def clean(table: pd.DataFrame, name: str) -> pd.DataFrame:
     """Return a clean copy, in which each column holds floats or strings."""
-    if any(level is not None for level in table.index.names):
-        unique_levels = [n for n in table.index.names if n is not None and n not in table.columns]
-        table = table.reset_index(unique_levels) if unique_levels else table
     columns: dict[str, pd.Series] = {}
-    for label, column in table.reset_index(drop=True).items():
+    for label, column in with_named_index(table).reset_index(drop=True).items():
         if not (title := str(label).strip()):
             continue
         if title in columns:
@@ -25,6 +23,12 @@ def clean(table: pd.DataFrame, name: str) -> pd.DataFrame:
             )
         columns[title] = _numbers_or_text(column)
     return pd.DataFrame(columns).dropna(how="all").reset_index(drop=True)
+
+
+def with_named_index(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the table with each named level of its index as a column."""
+    levels = [name for name in table.index.names if name is not None and name not in table.columns]
+    return table.reset_index(levels) if levels else table
 
 
 def as_number(cell: object) -> float | None:
@@ -39,14 +43,21 @@ def as_number(cell: object) -> float | None:
         return None
 
 
+def numbers_or_cells(cells: Sequence[str]) -> pd.Series:
+    """Return a column of text as floats if all of it plainly is numbers, or else as it is."""
+    with suppress(ValueError):
+        values = np.fromiter(map(float, cells), np.float64, len(cells))
+        if "_" not in "".join(cells) and not np.isnan(values).all():
+            return pd.Series(values)
+    return pd.Series(cells, dtype=object)
+
+
 def _numbers_or_text(column: pd.Series) -> pd.Series:
     if column.dtype.kind in "iuf":
         return pd.Series(column.to_numpy(dtype=np.float64, na_value=np.nan))
     text = [str(cell).strip() for cell in column.astype(object).where(column.notna(), "").tolist()]
-    with suppress(ValueError):  # much the faster if all are numbers
-        values = np.array([float(cell or "nan") for cell in text])
-        if "_" not in "".join(text) and not np.isnan(values).all():
-            return pd.Series(values)
+    if (quick := numbers_or_cells([cell or "nan" for cell in text])).dtype == np.float64:
+        return quick
     numbers = [as_number(cell) for cell in text]
     if None in numbers or (any(text) and np.isnan(np.array(numbers)).all()):
         return pd.Series([cell or None for cell in text], dtype="string")

@@ -1,63 +1,124 @@
-"""Tell decimal commas from thousands separators, and leave only decimal points."""
+"""Respell numbers as Python reads them, and tell decimal signs from thousands separators."""
 
 import re
-from pathlib import Path
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
-import pandas as pd
+from ax_priorbo.simulations.reading.cells import (
+    MINUSES,
+    PERCENT,
+    SIGN,
+    SPACES,
+    SPELLINGS,
+    is_number,
+)
 
-_SPACES = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
-_SIGN, _EXPONENT = r"[-+\N{MINUS SIGN}]?", r"(?:[eE][-+]?\d+)?"
-_EITHER = re.compile(rf"{_SIGN}[1-9]\d?\d?[.,]\d\d\d")
+OTHER = {".": ",", ",": "."}
+MARK_NAMES = {".": "point", ",": "comma"}
 
 
-def _spelling(decimal: str, thousands: str) -> re.Pattern[str]:
-    whole = rf"(?:\d+|[1-9]\d?\d?(?:[{thousands}{_SPACES}]\d\d\d)+)"
-    return re.compile(rf"{_SIGN}{whole}(?:[{decimal}]\d+)?{_EXPONENT}")
+def _whole_cell(pattern: str) -> re.Pattern[str]:
+    return re.compile(f"^(?:{pattern})$", re.MULTILINE)
 
 
-_SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
-_PLAIN = {
-    ".": str.maketrans("", "", "," + _SPACES),
-    ",": str.maketrans(",", ".", "." + _SPACES),
+_THREE = rf"{SIGN}[1-9]\d?\d?"
+_EITHER = {mark: _whole_cell(rf"{_THREE}[{mark}]\d\d\d{PERCENT}") for mark in OTHER}
+_ONLY = {sign: _whole_cell(f"(?!{SPELLINGS[OTHER[sign]]}$){SPELLINGS[sign]}") for sign in OTHER}
+_GROUPED = {
+    mark: _whole_cell(rf"{_THREE}[{mark}]\d\d\d(?:(?:[{mark}]\d\d\d)+|[\d{mark}]*[{sign}]\d+)")
+    for mark, sign in OTHER.items()
 }
-_MARKED = re.compile(rf"\d[,{_SPACES}]\d")
+_HUNDREDS = _whole_cell(rf"{SIGN}[1-9]\d\d")
+_UNUSUAL = re.compile(rf"[,%{MINUSES}]|[\d.][dD{SPACES}][-+\d]|'[-+]|\.\d+\.|\d[-+]\d\d\d\b")
+_CLEAR = {
+    sign: str.maketrans(
+        dict.fromkeys(MINUSES, "-")
+        | dict.fromkeys("dD", "e")
+        | {sign: "."}
+        | dict.fromkeys(f"{other}{SPACES}%", "")
+    )
+    for sign, other in OTHER.items()
+}
+_SHORT_EXPONENT = re.compile(r"([-+]?\d?\.\d+)([-+]\d\d\d)")  # Fortran's E gives way to a digit
+_EXPONENT = re.compile(r"\d[eEdD][-+]\d\d$", re.MULTILINE)
 
 
-def with_decimal_points(table: pd.DataFrame, path: Path, decimal: str | None) -> pd.DataFrame:
-    """Respell the numbers in a table of text. Without `decimal`, each column must show which."""
-    columns = [column.tolist() for _, column in table.items()]
-    if decimal != "," and not any(_MARKED.search("\n".join(cells)) for cells in columns):
-        return table
-    signs = [{decimal} if decimal else _signs_shown(cells) for cells in columns]
-    in_file = set().union(*signs)
-    table = table.copy()
-    for place, (cells, own) in enumerate(zip(columns, signs, strict=True)):
-        shown = own or in_file
-        unclear = min(filter(_EITHER.fullmatch, cells), key=lambda cell: "." in cell, default=None)
-        # Amid decimal commas, 1.500 may still be a number that was pasted in with its point.
-        pasted = not own and shown == {","} and "." in (unclear or "")
-        if unclear and (pasted or len(shown) > 1 or (not shown and "," in unclear)):
-            mark = "comma" if "," in unclear else "point"
-            raise ValueError(
-                f"{path}, column {table.columns[place]!r}: in {unclear!r} the {mark} could mark "
-                "decimals or thousands. Say which sign marks decimals: decimal=',' or '.'."
-            )
-        sign = "," if "," in shown else "."
-        table.attrs |= {"decimal sign": "comma"} if sign == "," else {}
-        is_number, plain = _SPELLINGS[sign].fullmatch, _PLAIN[sign]
-        respelt = [cell.translate(plain) if is_number(cell) else cell for cell in cells]
-        table.isetitem(place, pd.Series(respelt, dtype=object))
-    return table
+def plain(number: str, decimal: str | None = None) -> str:
+    """Return a number with a decimal point and no other marks. `1,250` needs `decimal`."""
+    if decimal is None:
+        decimal = "," if _ONLY[","].fullmatch(number) or _EITHER[","].fullmatch(number) else "."
+    return number.translate(_CLEAR[decimal])
 
 
-def _signs_shown(cells: list[str]) -> set[str]:
-    """Return the decimal signs of those numbers that can be read in only one way."""
-    return {
-        sign
-        for sign, other in (".,", ",.")
-        if any(
-            _SPELLINGS[sign].fullmatch(cell) and not _SPELLINGS[other].fullmatch(cell)
-            for cell in cells
-            if "." in cell or "," in cell
-        )
-    }
+@dataclass(frozen=True)
+class Spelling:
+    """What a column shows of how its numbers are written."""
+
+    cells: Sequence[str]
+
+    @cached_property
+    def _text(self) -> str:
+        return "\n".join(self.cells)
+
+    @cached_property
+    def signs(self) -> set[str]:
+        """The decimal signs of those numbers that can be read in only one way."""
+        marks = {mark for mark in OTHER if mark in self._text}
+        direct = {mark for mark in marks if _ONLY[mark].search(self._text)}
+        return direct | {OTHER[mark] for mark in self.separators}
+
+    @cached_property
+    def separators(self) -> set[str]:
+        """The marks that some number shows to be for thousands, as in 1,250.5."""
+        text = self._text
+        return {m for m in OTHER if m in text and self.is_unusual and _GROUPED[m].search(text)}
+
+    @cached_property
+    def is_unusual(self) -> bool:
+        """Whether any number may be written otherwise than Python would."""
+        text = self._text
+        return not _is_pythonic(text) and bool(_UNUSUAL.search(text))
+
+    @property
+    def has_hundreds(self) -> bool:
+        """Whether it has a whole number such as 902, beside which 1.638 looks like one too."""
+        return bool(_HUNDREDS.search(self._text))
+
+    def unclear(self, mark: str) -> list[str]:
+        """Return the numbers in which this mark could be either, as in 1,250."""
+        return _EITHER[mark].findall(self._text) if mark in self._text else []
+
+    def respelt(self, signs: dict[str, str], *, commas: bool) -> tuple[Sequence[str], bool]:
+        """Return the cells as Python reads them, and whether they were percentages.
+
+        Args:
+            signs: The decimal sign of each unclear number.
+            commas: Whether a comma may be the decimal sign of the others.
+        """
+        if not self.is_unusual and "," not in signs.values():
+            return self.cells, False
+        numbers = [cell for cell in set(self.cells) if is_number(cell)]
+        # Beside 85 %, a bare 0.9 may be a fraction or not. Left as text, such a mix is refused.
+        percent = "%" in self._text and all(n[-1] == "%" or not float(plain(n)) for n in numbers)
+        new = {
+            cell: plain(cell, signs.get(cell))
+            for cell in numbers
+            if (percent or cell[-1] != "%") and (commas or not _ONLY[","].fullmatch(cell))
+        }
+        if _EXPONENT.search(self._text):
+            short = filter(None, map(_SHORT_EXPONENT.fullmatch, self.cells))
+            new |= {match[0]: match.expand(r"\1e\2") for match in short}
+        return [new.get(cell, cell) for cell in self.cells], percent and bool(numbers)
+
+
+def signs_in(columns: Iterable[Spelling]) -> set[str]:
+    """Return the decimal signs that any of the columns shows."""
+    return set().union(*(column.signs for column in columns))
+
+
+def _is_pythonic(text: str) -> bool:
+    """A quick test that passes most columns: short decimals with nothing but a sign."""
+    rest = text.encode().translate(None, b"0123456789").replace(b"\n-", b"\n").lstrip(b"-")
+    rest = rest.replace(b"e-", b"").replace(b"e+", b"")
+    return b".." not in rest and not rest.translate(None, b".\n")

@@ -22,24 +22,37 @@ _REMEDY = "Name its encoding, such as encoding='cp1252', or save it as 'CSV UTF-
 
 def decode(path: Path, encoding: str | None) -> tuple[str, str]:
     """Return the file's text and encoding. A guessed code page gets a warning."""
-    raw = path.read_bytes()
+    return decode_bytes(path.read_bytes(), path, encoding)
+
+
+def decode_bytes(raw: bytes, path: Path, encoding: str | None) -> tuple[str, str]:
+    """Do as `decode`, for content that has been read already."""
     encoding = encoding or _unicode_form(raw)
     try:
         text = raw.decode(encoding or "utf-8")
     except LookupError as error:
         raise ValueError(f"Unknown encoding {encoding!r} for {path}. {_REMEDY}") from error
     except UnicodeDecodeError as error:
-        if encoding is not None or b"\0" in raw or _is_mostly_utf8(raw):
+        if encoding is None and b"\0" in raw:
+            raise _binary(path) from error
+        if encoding is not None or _is_mostly_utf8(raw):
             line = raw.count(b"\n", 0, error.start) + 1
             raise ValueError(
                 f"{path}, line {line} is not {encoding or 'UTF-8'} text. {_REMEDY}"
             ) from error
         text, encoding = _in_code_page(raw, path)
     if "\0" in text:
-        raise ValueError(f"{path} is not a text file. Export the table as CSV, Excel or Parquet.")
+        raise _binary(path)
     return text.removeprefix("\N{ZERO WIDTH NO-BREAK SPACE}").removesuffix(
         "\x1a"
     ), encoding or "utf-8"
+
+
+def _binary(path: Path) -> ValueError:
+    return ValueError(
+        f"{path} is not a text file, but in some binary format that is not read. Export the table "
+        "as CSV, Excel or Parquet."
+    )
 
 
 def _is_mostly_utf8(raw: bytes) -> bool:
@@ -77,6 +90,6 @@ def _in_code_page(raw: bytes, path: Path) -> tuple[str, str]:
     warnings.warn(
         f"{path} is not UTF-8, and was read as {page}. If {example!r} is misspelt, pass the right "
         "encoding=; passing any also ends this warning.",
-        stacklevel=5,
+        stacklevel=6,
     )
     return text, page

@@ -1,43 +1,102 @@
-"""Split delimited text into rows of cells."""
+"""Split text into rows of cells."""
 
 import csv
 import io
 import re
-from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
-from ax_priorbo.simulations.reading.layout import SAMPLE_ROWS, Row
+from ax_priorbo.simulations.reading import aligned
+from ax_priorbo.simulations.reading.cells import MARK, Cells, is_number
+from ax_priorbo.simulations.reading.expected import Expected
+from ax_priorbo.simulations.reading.grid import ALIGNED, Grid, Row, spread
 
-_DELIMITERS = ",;\t|"
+DELIMITERS = "\t;|,"  # on a tie, the comma is a decimal sign
+
+_HEAD_LINES = 100
+_HANDICAP = 1.5  # spaces also part the numbers in dates and remarks from their words
 
 
-def split_rows(text: str, path: Path) -> tuple[list[Row], str]:
-    """Return the rows that are not blank, and the delimiter, which a `sep=` line may name."""
-    declared = re.match(r"sep=(.)(?=[\r\n])", text)
+def split_rows(text: str, path: Path, expected: Expected | None = None) -> Grid:
+    """Split at the delimiter that a `sep=` line names or, failing that, that the rows show."""
+    lines = io.StringIO(text, newline="").readlines()
+    if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', text):
+        lines[0] = "\n"
     try:
-        delimiter = declared[1] if declared else _vote(text)
-        return _split(text[declared.end() :] if declared else text, delimiter), delimiter
+        delimiter = declared[1] if declared else _delimiter(lines, expected)
+        rows = _aligned_rows(lines) if delimiter == ALIGNED else _rows(lines, delimiter, path)
     except csv.Error as error:
-        raise ValueError(f"{path} is not a CSV file ({error}). Export it as CSV.") from error
+        raise ValueError(
+            f"{path} is not a CSV file ({error}). Close any open quote, or export it as CSV."
+        ) from error
+    return Grid(path, rows, delimiter, lines)
 
 
-def _split(text: str, delimiter: str) -> list[Row]:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+def split_line(line: str, delimiter: str) -> Cells:
+    """Return the cells of a single line."""
+    if delimiter == ALIGNED:
+        return aligned.words(line)
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    return tuple(map(str.strip, cells))
+
+
+def _rows(lines: Sequence[str], delimiter: str, path: Path) -> list[Row]:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     # Tuples of text drop out of the garbage collector's sight, which halves the time.
-    rows = ((reader.line_num, tuple(map(str.strip, cells))) for cells in reader)
+    rows = [(reader.line_num, tuple(map(str.strip, cells))) for cells in reader]
+    if len(rows) < len(lines):
+        starts = [1, *(end + 1 for end, _ in rows[:-1])]
+        for start, (end, cells) in zip(starts, rows, strict=True):
+            if start < end and any(_holds_a_row(cell, delimiter) for cell in cells):
+                raise ValueError(
+                    f"{path}, line {start} opens a quote that takes in the rows up to line {end}. "
+                    'Close or remove that ".'
+                )
+        rows = [(start, cells) for start, (_, cells) in zip(starts, rows, strict=True)]
     return [row for row in rows if any(row[1])]
 
 
-def _vote(text: str) -> str:
-    """Return the delimiter that splits most lines into equally many cells.
+def _holds_a_row(cell: str, delimiter: str) -> bool:
+    parts = [line.split(delimiter) for line in cell.splitlines()]
+    return any(len(row) > 1 and any(is_number(part.strip()) for part in row) for row in parts)
+
+
+def _aligned_rows(lines: Sequence[str]) -> list[Row]:
+    data = [line for line in spread(lines) if any(map(is_number, line.split()))]
+    labelled = 2 * sum(map(aligned.has_labels, data)) > len(data)
+    split = aligned.phrases if labelled else aligned.words
+    return [(n, cells) for n, line in enumerate(lines, start=1) if any(cells := split(line))]
+
+
+def _delimiter(lines: Sequence[str], expected: Expected | None) -> str:
+    """Return the delimiter that sets most digits free as numbers.
 
     `csv.Sniffer` is misled by titles and by decimal commas.
     """
-    sample = "\n".join(text[:1_000_000].splitlines()[:SAMPLE_ROWS])
-    votes = Counter(
-        (delimiter, len(cells))
-        for delimiter in reversed(_DELIMITERS)  # on a tie, the comma is a decimal sign
-        for _, cells in _split(sample, delimiter)
-        if len(cells) > 1
+    sample = [line for line in spread(lines) if not MARK.match(line)] or spread(lines)
+    text = "".join([*lines[:_HEAD_LINES], *sample])
+    present = [delimiter for delimiter in DELIMITERS if delimiter in text]
+    if len(present) == 1 and ALIGNED not in text:
+        return present[0]
+    votes = {delimiter: _votes(sample, delimiter) for delimiter in present or ","}
+    ranked = sorted(votes, key=lambda delimiter: votes[delimiter], reverse=True)
+    is_aligned = _votes(sample, ALIGNED)[0] > _HANDICAP * votes[ranked[0]][0]
+    ranked.insert(0 if is_aligned else len(ranked), ALIGNED)
+    if expected is None:
+        return ranked[0]
+    head = [MARK.sub("", line, 1) if MARK.match(line) else line for line in lines[:_HEAD_LINES]]
+    return max(
+        ranked, key=lambda d: max((_names_in(line, d, expected) for line in head), default=0)
     )
-    return votes.most_common(1)[0][0][0] if votes else ","
+
+
+def _votes(sample: Sequence[str], delimiter: str) -> tuple[int, int]:
+    """Return the digits in cells that are numbers, and the lines that have several cells."""
+    rows = [cells for line in sample if len(cells := split_line(line, delimiter)) > 1]
+    numbers = "".join(cell for cells in rows for cell in cells if is_number(cell))
+    return sum(map(numbers.count, "0123456789")), len(rows)
+
+
+def _names_in(line: str, delimiter: str, expected: Expected) -> int:
+    cells = split_line(line, delimiter)
+    return len(expected.places([cell for cell in cells if not is_number(cell)]))

@@ -1,108 +1,159 @@
-"""Read a text, spreadsheet or Parquet file into a DataFrame."""
+"""Read a file of any format into a DataFrame."""
 
-import zipfile
+import io
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
+from typing import IO
 
 import pandas as pd
 from pyarrow import ArrowException, parquet
-from python_calamine import CalamineError, CalamineWorkbook
 
-from ax_priorbo.simulations.reading.decimals import with_decimal_points
-from ax_priorbo.simulations.reading.decoding import decode
+from ax_priorbo.simulations.reading import formats
+from ax_priorbo.simulations.reading.arrays import matlab_table, numpy_table
+from ax_priorbo.simulations.reading.cleaning import numbers_or_cells, with_named_index
+from ax_priorbo.simulations.reading.decoding import decode_bytes
 from ax_priorbo.simulations.reading.delimited import split_rows
-from ax_priorbo.simulations.reading.layout import Row, framed
-from ax_priorbo.simulations.reading.size import check_bytes, check_shape
+from ax_priorbo.simulations.reading.expected import Expected
+from ax_priorbo.simulations.reading.grid import ALIGNED
+from ax_priorbo.simulations.reading.layout import Layout, layout_of
+from ax_priorbo.simulations.reading.names import matches, units_in
+from ax_priorbo.simulations.reading.notes import Notes
+from ax_priorbo.simulations.reading.numbers import with_plain_numbers
+from ax_priorbo.simulations.reading.records import json_table
+from ax_priorbo.simulations.reading.size import (
+    MOST_BYTES,
+    check_bytes,
+    check_shape,
+    read_within_limits,
+)
+from ax_priorbo.simulations.reading.workbooks import as_text, sheet_grid
 
-_PARQUET, _ZIP, _OLD_EXCEL = b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_OPTIONS = {
+    formats.TEXT: ("encoding", "decimal"),
+    formats.JSON: ("encoding",),
+    formats.WORKBOOK: ("sheet", "decimal"),
+}
 
 
-def read_table(
-    path: Path, *, sheet: str | None = None, encoding: str | None = None, decimal: str | None = None
-) -> pd.DataFrame:
-    """Return the file's table, going by its content and not its suffix.
+@dataclass(frozen=True)
+class Reading:
+    """A file's table, and how it was read.
 
-    Cells may still be text. The table's `attrs` say how the file was read.
+    Attributes:
+        table: Its cells may still be text.
+        units: Of the columns that state one.
+        form: The format, the encoding and so on, in words.
+        notes: What was skipped or assumed.
     """
+
+    table: pd.DataFrame
+    units: dict[str, str]
+    form: dict[str, str]
+    notes: Notes
+
+
+def read_file(
+    path: Path, *, sheet: str | None = None, encoding: str | None = None, decimal: str | None = None
+) -> Reading:
+    """Return the file's table, going by its content and not its suffix."""
+    found = _open_table(path, sheet=sheet, encoding=encoding, decimal=decimal)
+    if isinstance(found, Reading):
+        return found
+    layout = with_plain_numbers(found, decimal)
+    table = pd.DataFrame(dict(enumerate(map(numbers_or_cells, layout.columns))))
+    units = {name: unit for name, unit in zip(layout.names, layout.units, strict=True) if unit}
+    return Reading(table.set_axis(layout.names, axis=1), units, layout.form, layout.notes)
+
+
+def read_table(path: Path, **options: str | None) -> pd.DataFrame:
+    """Return only the table of `read_file`, and warn of what was skipped or assumed."""
+    reading = read_file(path, **options)
+    reading.notes.warn(path)
+    return reading.table
+
+
+def read_cells(path: Path, expected: Expected, **options: str | None) -> Layout:
+    """Return a results sheet's cells as text, whatever its format."""
+    found = _open_table(path, expected, **options)
+    if isinstance(found, Layout):
+        return found
+    table = with_named_index(found.table).dropna(how="all")
+    names = tuple(str(name).strip() for name in table.columns)
+    typed = (column.astype(object).where(column.notna(), "") for _, column in table.items())
+    columns = [[*map(as_text, column.tolist())] for column in typed]
+    units = [found.units.get(name, "") for name in names]
+    lines = range(2, len(table) + 2)
+    return Layout(path, names, units, columns, lines, None, found.form, found.notes)
+
+
+def _open_table(
+    path: Path,
+    expected: Expected | None = None,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Layout | Reading:
+    """Return the cells of a text file or a sheet as written, or the table of a typed format."""
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', but is {decimal!r}.")
     check_bytes(path.stat().st_size, path)
-    with path.open("rb") as file:
-        magic = file.read(4)
-    if magic == _PARQUET:
-        _refuse_unused(path, "a Parquet file", sheet=sheet, encoding=encoding, decimal=decimal)
-        table = _parquet(path)
-        table.attrs = {"format": "Parquet"}
-        return table
-    if magic in (_ZIP, _OLD_EXCEL):
-        _refuse_unused(path, "a spreadsheet", encoding=encoding)
-        rows, form = _sheet_rows(path, sheet), {"format": "spreadsheet"}
+    with formats.unpacked(path) as (stream, compression):
+        kind = formats.format_of(stream.read(formats.HEAD_BYTES), path)
+    for option, value in {"sheet": sheet, "encoding": encoding, "decimal": decimal}.items():
+        if value is not None and option not in _OPTIONS.get(kind, ()):
+            raise ValueError(
+                f"{path} is a {kind} file, which has no {option}. Leave that option out."
+            )
+    form = {"format": kind} | ({"compression": compression} if compression else {})
+    notes = Notes()
+    with formats.unpacked(path) as (stream, _):
+        if kind in (formats.TEXT, formats.JSON):
+            raw = read_within_limits(stream, path, is_json=kind == formats.JSON)
+        elif compression:  # these formats are not read from start to end
+            raw = stream.read(MOST_BYTES + 1)
+            check_bytes(len(raw), path, whole=False)
+    if kind in (formats.TEXT, formats.JSON):
+        text, form["encoding"] = decode_bytes(raw, path, encoding)
+        if kind == formats.TEXT:
+            grid = split_rows(text, path, expected)
+            form["delimiter"] = "spaces" if grid.delimiter == ALIGNED else repr(grid.delimiter)
+            return layout_of(grid, form, expected)
+        table = json_table(text, path, notes)
     else:
-        _refuse_unused(path, "a text file", sheet=sheet)
-        text, encoding = decode(path, encoding)
-        check_shape(text.count("\n") - 1, 1, str(path))
-        rows, delimiter = split_rows(text, path)
-        form = {"format": "text", "encoding": encoding, "delimiter": repr(delimiter)}
-    table = with_decimal_points(framed(rows, path), path, decimal)
-    table.attrs = form | table.attrs
-    return table
+        with io.BytesIO(raw) if compression else path.open("rb") as file:
+            if kind == formats.WORKBOOK:
+                return layout_of(sheet_grid(file, path, sheet), form, expected)
+            reader = {formats.PARQUET: _parquet, formats.MATLAB: matlab_table}.get(
+                kind, numpy_table
+            )
+            table = reader(file, path, notes)
+    return Reading(table, units_in(str(name).strip() for name in table.columns), form, notes)
+
+
+def new_names(labels: list[str], columns: Mapping[str, str], path: Path) -> dict[str, str]:
+    """Return `columns` with each of the file's names spelt as the file has it."""
+    found = {old: matches(old.strip(), labels) for old in columns}
+    if lacking := [old for old in columns if len(found[old]) != 1]:
+        raise ValueError(
+            f"{path} has no column {' or '.join(map(repr, lacking))} to rename, only {labels}. "
+            "In `columns`, map the file's names to the experiment's."
+        )
+    return {found[old][0]: new for old, new in columns.items()}
 
 
 def renamed(table: pd.DataFrame, columns: Mapping[str, str], path: Path) -> pd.DataFrame:
-    """Return the table with these columns, in any letter case, under their new names."""
-    table, names = table.rename(columns=lambda label: str(label).strip()), {}
-    for old, new in columns.items():
-        found = [label for label in table.columns if label.casefold() == old.strip().casefold()]
-        if old not in found and len(found) != 1:
-            raise ValueError(
-                f"{path} has no column {old!r} to rename, only {list(table.columns)}. "
-                "In `columns`, map the file's names to the experiment's."
-            )
-        names[old if old in found else found[0]] = new
-    return table.rename(columns=names)
+    """Return the table with these columns under their new names."""
+    labels = [str(label).strip() for label in table.columns]
+    names = new_names(labels, columns, path)
+    return table.set_axis([names.get(label, label) for label in labels], axis=1)
 
 
-def _refuse_unused(path: Path, kind: str, **options: str | None) -> None:
-    for name, value in options.items():
-        if value is not None:
-            raise ValueError(f"{path} is {kind}, which has no {name}. Leave that option out.")
-
-
-def _parquet(path: Path) -> pd.DataFrame:
+def _parquet(file: IO[bytes], path: Path, notes: Notes) -> pd.DataFrame:
     try:
-        with parquet.ParquetFile(path) as file:
-            check_shape(file.metadata.num_rows, file.metadata.num_columns, str(path))
-            return file.read().to_pandas()
+        with parquet.ParquetFile(file) as source:
+            check_shape(source.metadata.num_rows, source.metadata.num_columns, str(path))
+            return source.read().to_pandas()
     except (ArrowException, OSError) as error:
         raise ValueError(f"{path} is a damaged Parquet file ({error}). Export it again.") from error
-
-
-def _sheet_rows(path: Path, name: str | None) -> list[Row]:
-    try:
-        if zipfile.is_zipfile(path):
-            with zipfile.ZipFile(path) as archive:
-                check_bytes(sum(member.file_size for member in archive.infolist()), path)
-        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
-            names = book.sheet_names
-            sheets = [book.get_sheet_by_name(n) for n in names if name in (None, n)]
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise ValueError(
-            f"{path} cannot be read as a spreadsheet ({error}). Save it again as .xlsx, without a "
-            "password, or as CSV."
-        ) from error
-    filled = [sheet for sheet in sheets if sheet.height]
-    if not sheets or len(filled) > 1:
-        raise ValueError(f"{path} has the sheets {names}. Choose one of them with sheet=...")
-    if not filled:
-        return []
-    check_shape(filled[0].height, filled[0].width, str(path))
-    rows = (tuple(map(_text, cells)) for cells in filled[0].to_python(skip_empty_area=False))
-    return [(line, cells) for line, cells in enumerate(rows, start=1) if any(cells)]
-
-
-def _text(cell: object) -> str:
-    if not isinstance(cell, float):
-        return str(cell).strip()
-    # A true number must not look as if its point might mark thousands.
-    text = repr(cell).removesuffix(".0")
-    return text + "0" if text[-4:-3] == "." and text[-3:].isdigit() else text

@@ -1,70 +1,110 @@
-"""Find the header and the body among the rows of a text file or a sheet."""
+"""The table within a grid: its names, units and runs, still as text."""
 
-import statistics
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
-import pandas as pd
-
-from ax_priorbo.simulations.reading.cleaning import as_number
-
-Row = tuple[int, tuple[str, ...]]
-"""A line's number and its cells."""
-
-SAMPLE_ROWS = 200
-
-
-def framed(rows: Sequence[Row], path: Path) -> pd.DataFrame:
-    """Return the cells below the header, as text. Titles and comments are passed over."""
-    place = _header_place(rows[:SAMPLE_ROWS], path)
-    first, *others = rows[place][1]
-    header = [first.lstrip("# "), *others][: _extent(rows[place][1])]
-    width = len(header)
-    body = [row for row in rows[place + 1 :] if not _is_remark(row[1], width)]
-    for line, cells in body:
-        if len(cells) != width and (len(cells) < width or any(cells[width:])):
-            raise ValueError(
-                f"{path}, line {line} has {len(cells)} cells, but the header has {width}. Mend or "
-                "remove the line, and quote any cell that contains the delimiter."
-            )
-    # Joined files repeat the header.
-    table = [cells[:width] for _, cells in body if cells != rows[place][1]]
-    frame = pd.DataFrame(table, columns=header, dtype=object)
-    frame.attrs["header in line"] = rows[place][0]
-    return frame
+from ax_priorbo.simulations.reading.body import Body, is_for_notes, numeric_columns
+from ax_priorbo.simulations.reading.captions import full_names, unit_row
+from ax_priorbo.simulations.reading.cells import Cells, at, is_number, is_word
+from ax_priorbo.simulations.reading.expected import Expected
+from ax_priorbo.simulations.reading.grid import Grid, Row
+from ax_priorbo.simulations.reading.header import Header, find_header
+from ax_priorbo.simulations.reading.names import split_unit
+from ax_priorbo.simulations.reading.notes import Notes
+from ax_priorbo.simulations.reading.shape import Shape, shape_of
+from ax_priorbo.simulations.reading.size import check_shape
+from ax_priorbo.simulations.reading.summaries import summary_rows
 
 
-def _header_place(rows: Sequence[Row], path: Path) -> int:
-    """Return the place of the first row that is as wide as the data."""
-    wide = [i for i, (_, cells) in enumerate(rows) if sum(map(bool, cells)) > 1]
-    plain = [i for i in wide if not rows[i][1][0].startswith("#")]
-    if not plain:
-        raise ValueError(
-            f"{path} holds no table. It needs a header that names the parameters and the metric, "
-            "with commas, semicolons or tabs between the columns."
+@dataclass(frozen=True)
+class Layout:
+    """A table of text.
+
+    Attributes:
+        path: Its file.
+        names: Of the columns; blank for one without.
+        units: Likewise.
+        columns: The cells of each.
+        lines: Where each row stands in the file.
+        delimiter: None for a workbook.
+        form: How the file was read, in words.
+        notes: What was skipped or assumed.
+    """
+
+    path: Path
+    names: Cells
+    units: Sequence[str]
+    columns: Sequence[Sequence[str]]
+    lines: Sequence[int]
+    delimiter: str | None
+    form: dict[str, str]
+    notes: Notes
+
+
+def layout_of(grid: Grid, form: dict[str, str], expected: Expected | None = None) -> Layout:
+    """Find the table. `expected` is given for a results sheet."""
+    shape, notes = shape_of(grid), Notes()
+    header = find_header(grid, shape, expected)
+    names, rows = full_names(header, grid), grid.rows[header.place + 1 :]
+    check_shape(len(rows), len(names), str(grid.path))
+    _note_preamble(grid, header, shape, notes)
+    numeric, wanted = numeric_columns(rows, grid, len(names)), None
+    if expected:
+        places = expected.places(names)
+        numeric = sorted({*numeric, *(places[name] for name in expected.ranges if name in places)})
+        wanted = [*places.values()] or None
+    captions, stated = [grid.rows[header.place]], Cells()
+    if found := unit_row(header, grid, numeric):
+        notes.on_line(found[0][0], "Read units", warn=False)
+        captions, stated = [*captions, found[0]], found[1]
+        rows = [row for row in rows if row is not found[0]]
+    runs = Body(grid, rows, names, captions, numeric, wanted, notes).runs()
+    lines, columns = _without_summaries(runs, len(names), numeric, notes)
+    _note_columns(names, columns, runs and rows, grid, notes)
+    units = [split_unit(name)[1] or at(stated, i) for i, name in enumerate(names)]
+    form = form | {"header in line": str(grid.rows[header.place][0])}
+    return Layout(grid.path, names, units, columns, lines, grid.delimiter, form, notes)
+
+
+def _note_preamble(grid: Grid, header: Header, shape: Shape, notes: Notes) -> None:
+    for row in grid.rows[: header.place]:
+        is_data = len(shape.numeric) > 1 and shape.fits(row[1])
+        what = "Skipped numbers above the header" if is_data else "Skipped text above the header"
+        notes.on_line(row[0], what, grid.text(row), warn=is_data)
+    if header.row_names:
+        notes.add("The header is one cell short, so the first column was taken to name the rows.")
+
+
+def _without_summaries(
+    runs: Sequence[Row], width: int, numeric: Sequence[int], notes: Notes
+) -> tuple[list[int], list[Cells]]:
+    lines, rows = [line for line, _ in runs], [cells for _, cells in runs]
+    columns = [tuple([cells[i] for cells in rows]) for i in range(width)]
+    if not runs:
+        return lines, columns
+    summaries = summary_rows(columns, numeric)
+    for row, label in sorted(summaries.items()):
+        notes.on_line(lines[row], "Skipped statistics", label)
+    if summaries:
+        lines = [line for row, line in enumerate(lines) if row not in summaries]
+        columns = [tuple(c for row, c in enumerate(cs) if row not in summaries) for cs in columns]
+    first = columns[0]
+    if len(first) > 2 and is_word(first[-1]) and all(map(is_number, first[:-1])):
+        notes.on_line(lines[-1], "Took a row with a word for its number as a run", first[-1])
+    return lines, columns
+
+
+def _note_columns(
+    names: Cells, columns: Sequence[Cells], rows: Sequence[Row], grid: Grid, notes: Notes
+) -> None:
+    for place, name in enumerate(names):
+        if not name and any(columns[place]):
+            is_amid = any(names[:place])  # before all names, it is only an index
+            notes.add(f"Skipped column {place + 1}, which has no name.", warn=is_amid)
+    is_short = rows and not any(columns[-1]) and all(len(cells) < len(names) for _, cells in rows)
+    if is_short and not is_for_notes(names[-1]):
+        notes.add(
+            f"No row has a cell for {names[-1]!r}, so it was taken to be blank. If the cell that "
+            f"they lack is another, add its {grid.delimiter!r}."
         )
-    usual = max(statistics.multimode(_extent(rows[i][1]) for i in plain))
-    place = next(i for i in plain if _extent(rows[i][1]) >= usual)
-    if not _has_number(rows[place][1]):
-        return place
-    # NumPy and others write the header as a comment.
-    if place - 1 in wide and _extent(rows[place - 1][1]) >= usual:
-        return place - 1
-    if all(as_number(cell) is not None for cell in rows[place][1]):
-        raise ValueError(
-            f"{path} has no header: line {rows[place][0]} holds only numbers. Add a line above "
-            "it that names the parameters and the metric."
-        )
-    return place
-
-
-def _extent(cells: tuple[str, ...]) -> int:
-    return max(i for i, cell in enumerate(cells) if cell) + 1
-
-
-def _has_number(cells: tuple[str, ...]) -> bool:
-    return any(cell and as_number(cell.replace(",", ".")) is not None for cell in cells)
-
-
-def _is_remark(cells: tuple[str, ...], width: int) -> bool:
-    return cells[0].startswith("#") and (len(cells) != width or not any(cells[1:]))

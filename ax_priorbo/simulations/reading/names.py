@@ -1,6 +1,7 @@
 """What a column's name says: the quantity, its unit, and the prefix that a tool put before it."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 _SYMBOL = (
@@ -10,15 +11,14 @@ _SYMBOL = (
     r"|seconds|hours|volts?|amps?|watts?)|[°º][CFK]?|[%‰€$£])"
 )
 _FACTOR = rf"{_SYMBOL}(?:\^?-?\d|[⁻¹²³⁴]+)?"
-_UNIT = re.compile(rf"(?:1/)?{_FACTOR}(?:[ ]?[ /*·.][ ]?\(?{_FACTOR}\)?)*|[-1]")
+_UNIT = re.compile(rf"(?:1/)?{_FACTOR}(?:(?: ?[/*·.] ?| )\(?{_FACTOR}\)?)*|[-1]|a\.u\.")
+_RATIO = re.compile(r"[\w%°€$^]{1,8}(?:/[\w^]{1,8})+")  # such as cars/h
 _BRACKETS = re.compile(r"(.*?\S)([\s_]*)(?:\[([^\[\]]*)\]|\{([^{}]*)\})", re.DOTALL)
-_AFTER = [
-    re.compile(pattern, re.DOTALL)
-    for pattern in (r"(.*?\S)\s*\((.*)\)", r"(.*?\S)(?:\s+/\s*|\s+in\s+|,\s+)(\S.*)")
-]
+_OPENING = re.compile(r"(?<=\S)\s*\(")
+_SEPARATOR = re.compile(r"(?<=\S)(?:\s+/\s*|\s+in\s+|,\s+)")
 # After a name these tell one quantity from another, although "min" is also a unit.
 _QUALIFIER = re.compile(r"(?i:min|max|mean|avg|std|sd|se|sem|var|err|error|in|out)")
-_NUMBERED = re.compile(r"([A-Z]{1,2}\d+) - (.+)")
+NUMBERED = re.compile(r"([A-Z]{1,2}\d+) - (.+)")
 _PREFIX = re.compile(
     r"(?i:(?:(?:param(?:eter)?s?|config|inputs?|outputs?|metrics?|results?|values|root|comp\d+)[./:]"
     r"|(?:params?|values|user_attrs)_)+)(?=.)"
@@ -41,11 +41,26 @@ def split_unit(name: str) -> tuple[str, str | None]:
         is_index = unit.isdigit() and not (match[2] and unit == "1")
         if not is_index and not _QUALIFIER.fullmatch(unit):
             return match[1], unit or None
-    for pattern in _AFTER:
-        match = pattern.fullmatch(name)
-        if match and is_unit(unit := match[2].strip()) and not _QUALIFIER.fullmatch(unit):
-            return (name, None) if name.endswith(f"{match[1]}(1)") else (match[1], unit)
+    for opening in _OPENING.finditer(name) if name.endswith(")") else ():
+        unit, is_apart = name[opening.end() : -1].strip(), opening[0] != "("
+        is_known = (is_unit(unit) and (is_apart or unit != "1")) or (
+            is_apart and _RATIO.fullmatch(unit)
+        )
+        if is_known and not _QUALIFIER.fullmatch(unit):
+            return name[: opening.start()], unit
+    for separator in _SEPARATOR.finditer(name):
+        if is_unit(unit := name[separator.end() :]) and not _QUALIFIER.fullmatch(unit):
+            return name[: separator.start()], unit
     return name, None
+
+
+def unit_in_cell(cell: str) -> str | None:
+    """Return the unit that a cell holds and nothing else: blank for `-`, and None if it is none."""
+    if cell[:1] + cell[-1:] in ("[]", "()"):
+        cell = cell[1:-1].strip()
+    elif not (is_unit(cell) or (_RATIO.fullmatch(cell) and cell.casefold() != "n/a")):
+        return None
+    return "" if cell == "-" else cell
 
 
 def units_in(names: Iterable[str]) -> dict[str, str]:
@@ -86,11 +101,12 @@ def matches(wanted: str, names: Iterable[str]) -> list[str]:
 
 
 def _key(name: str) -> str:
-    return re.sub(r"(?<=\w)[\s_.-]+(?=\w)", " ", name).casefold()
+    composed = unicodedata.normalize("NFKC", name).lstrip("#% ")
+    return re.sub(r"(?<=\w)[\s_.-]+(?=\w)", " ", composed).casefold()
 
 
 def _unprefixed(name: str) -> tuple[str, ...]:
-    if numbered := _NUMBERED.fullmatch(name):
+    if numbered := NUMBERED.fullmatch(name):
         return numbered.groups()
     return (name[prefix.end() :],) if (prefix := _PREFIX.match(name)) else ()
 

@@ -1,25 +1,75 @@
 """How large a table may be. Beyond this, reading or saving it could exhaust the memory."""
 
+import io
+from collections import Counter
 from pathlib import Path
+from typing import IO
+
+import numpy as np
 
 MOST_ROWS, MOST_CELLS, MOST_BYTES = 2_000_000, 50_000_000, 500_000_000
 
+_CHUNK = 2**20
 _REMEDY = (
     "Pass a random sample of the rows, and only the columns needed; an emulator needs no more."
 )
 
 
-def check_bytes(count: int, path: Path) -> None:
+def check_bytes(count: int, path: Path, *, whole: bool = True) -> None:
     """Refuse a file of so many bytes, if that is too many."""
     if count > MOST_BYTES:
         raise ValueError(
-            f"{path} holds {count / 1e6:,.0f} MB, but the limit is {MOST_BYTES / 1e6:.0f} MB. "
-            + _REMEDY
+            f"{path} holds {'' if whole else 'over '}{count / 1e6:,.0f} MB, but the limit is "
+            f"{MOST_BYTES / 1e6:.0f} MB. {_REMEDY}"
         )
 
 
 def check_shape(rows: int, columns: int, what: str) -> None:
     """Refuse a table of this shape, if it is too large."""
-    for count, most, unit in ((rows, MOST_ROWS, "rows"), (rows * columns, MOST_CELLS, "cells")):
+    check_counts(rows, rows * columns, what)
+
+
+def check_counts(rows: int, cells: int, what: str, *, whole: bool = True) -> None:
+    """Refuse so many rows or cells. Unless they are the `whole` count, there are more still."""
+    for count, most, unit in ((rows, MOST_ROWS, "rows"), (cells, MOST_CELLS, "cells")):
         if count > most:
-            raise ValueError(f"{what} has {count:,} {unit}, but the limit is {most:,}. {_REMEDY}")
+            raise ValueError(
+                f"{what} has {'' if whole else 'over '}{count:,} {unit}, but the limit is "
+                f"{most:,}. {_REMEDY}"
+            )
+
+
+def read_within_limits(stream: IO[bytes], path: Path, *, is_json: bool = False) -> bytes:
+    """Return a text's bytes. Its lines and cells are counted as they come, before any is parsed."""
+    content, counts = io.BytesIO(), Counter[str]()
+    chunk = stream.read(_CHUNK)
+    while chunk:
+        content.write(chunk)
+        counts.update(_separators(chunk))
+        chunk = stream.read(_CHUNK)
+        lines = max(counts["\n"], counts["\r"])
+        delimiters = max(counts[delimiter] for delimiter in ",;\t|")
+        cells = delimiters + lines if 2 * delimiters >= lines else counts["words"]
+        if is_json:  # it may have a line for each cell, and has a comma after each
+            rows, cells = counts["records"], counts[","]
+        else:
+            rows = lines - 1
+            cells -= cells // max(lines, 1) if lines > 1 else 0  # the header's
+        check_bytes(content.tell(), path, whole=not chunk)
+        check_counts(rows, cells, str(path), whole=not chunk)
+    return content.getvalue()
+
+
+def _separators(chunk: bytes) -> dict[str, int]:
+    codes = np.frombuffer(chunk.replace(b"\0", b""), dtype=np.uint8)  # as in UTF-16
+
+    def count(mark: str) -> int:
+        return int(np.count_nonzero(codes == ord(mark))) if ord(mark) in chunk else 0
+
+    counts = {mark: count(mark) for mark in "\n\r,;\t|"}
+    if b" " in chunk:
+        is_word = codes > ord(" ")
+        counts["words"] = int(np.count_nonzero(is_word[1:] > is_word[:-1]))
+    if b"{" in chunk:
+        counts["records"] = chunk.count(b"\n{") + chunk.count(b"},{") + chunk.count(b"}, {")
+    return counts

@@ -169,7 +169,6 @@ def test_name_and_columns(read):
         (b"PK\x03\x04 cut off", {}, "cannot be read as a spreadsheet"),
         pytest.param("a,b\n" + "1,2\n" * 2_000_001, {}, "2,000,001 rows, but the limit", id="long"),
         (CLEAN + "1,a,2,3\n", {}, "line 5 has 4 cells, but the header has 3"),
-        (CLEAN + "1,a\n", {}, "line 5 has 2 cells"),
         ("a;b\n1,250;2\n", {}, "'1,250' the comma could mark decimals or thousands"),
         ("a;b\n0,5;1.500\n", {}, "'1.500' the point could mark decimals or thousands"),
         ("a,a\n1,2\n", {}, "two columns named 'a'"),

@@ -1,0 +1,91 @@
+"""The meaning of one cell in a results sheet. `where` begins the message of an error."""
+
+import math
+from types import SimpleNamespace
+from typing import Any, Protocol
+
+from ax_priorbo.simulations.columns import position
+from ax_priorbo.simulations.reading.cleaning import as_number
+
+_FAILED = ("failed", "abandoned")
+
+
+class SheetParameter(Protocol):
+    """What a sheet needs to know of a parameter. It is a range unless it has `values`."""
+
+    @property
+    def name(self) -> str:
+        """Its column's."""
+
+    @property
+    def kind(self) -> str:
+        """Ax's `parameter_type`: float, int, str or bool."""
+
+    @property
+    def bounds(self) -> tuple[float, float] | None:
+        """Of a range."""
+
+    @property
+    def values(self) -> tuple[Any, ...]:
+        """Of a choice. With only one, the parameter is fixed."""
+
+    @property
+    def ordered(self) -> bool:
+        """Whether a number between a choice's values has a meaning."""
+
+
+def as_sheet_parameter(parameter: Any) -> SheetParameter:
+    """Describe one of Ax's parameters."""
+    values = [parameter.value] if hasattr(parameter, "value") else getattr(parameter, "values", ())
+    return SimpleNamespace(
+        name=parameter.name,
+        kind=parameter.python_type.__name__,
+        bounds=None if values else (parameter.lower, parameter.upper),
+        values=tuple(values),
+        ordered=getattr(parameter, "is_ordered", False),
+    )
+
+
+def value(parameter: SheetParameter, cell: str, where: str) -> Any:
+    """Return the parameter's value."""
+    values = list(parameter.values)
+    if not cell:
+        if len(values) == 1:
+            return values[0]
+        raise ValueError(f"{where} is blank. Enter the value that was run, or remove the row.")
+    if values:
+        if not math.isnan(place := position(cell, tuple(map(str, values)))):
+            return values[int(place)]
+        if not (parameter.kind in ("float", "int") and parameter.ordered and len(values) > 1):
+            raise ValueError(
+                f"{where}: {cell!r} is not among {values}. Correct it, or add the value."
+            )
+    number, is_whole = as_number(cell), parameter.kind == "int"
+    if number is None or not math.isfinite(number) or (is_whole and number % 1):
+        remedy = _for_percent(cell) or "Correct it."
+        raise ValueError(f"{where}: {cell!r} is not a {'whole ' * is_whole}number. {remedy}")
+    return int(number) if is_whole else number
+
+
+def result(cell: str, where: str) -> float | None:
+    """Return the number, NaN for a failure, or None for a blank or a word for one, such as n/a."""
+    if cell.casefold() in _FAILED:
+        return math.nan
+    if (number := as_number(cell)) is None:
+        remedy = _for_percent(cell) or "Enter one, or 'failed', or nothing yet."
+        raise ValueError(f"{where}: {cell!r} is not a number. {remedy}")
+    return None if math.isnan(number) else number
+
+
+def sem(cell: str, where: str) -> float:
+    """Return the standard error, or NaN if there is none."""
+    number = as_number(cell)
+    if number is None or number < 0:
+        raise ValueError(
+            f"{where}: {cell!r} is not a standard error. Enter one from 0 up, or nothing."
+        )
+    return number
+
+
+def _for_percent(cell: str) -> str:
+    return "Write % after every number in the column, or after none." * cell.endswith("%")

@@ -1,0 +1,95 @@
+"""Tell rows of statistics, such as Average or Max, from runs that have such a word as a label."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ax_priorbo.simulations.reading.cells import Cells, is_number, is_word
+from ax_priorbo.simulations.reading.decimals import plain
+
+_EXTREME = r"(?:min|max)(?:imum|imo|i)?|m[íá][nx]imo"
+_STATISTIC = re.compile(
+    rf"(?i)\W*(?:(?:grand|overall|sub)[ -]?)?(?:{_EXTREME}|mean|averages?|avg|median|sum|totals?"
+    r"|count|st(?:d|andard)?[ ._]*(?:dev(?:iation)?|err(?:or)?)p?|std|sd|sem|var(?:iance)?|range"
+    r"|mittel(?:wert)?|durchschnitt|summe|gesamt|anzahl|stabw|standardabweichung|moyenne|somme"
+    r"|[ée]cart.type|m[ée]dia|promedio|suma|somma|totale|gemiddelde|totaal|[øσΣ∑⌀]|平均|合計)(?!\w)"
+)
+_IS_EXTREME = re.compile(rf"(?i){_EXTREME}").fullmatch
+_QUANTILE = re.compile(r"\d\d?%")
+_DIGIT = re.compile(r"\d")
+_FORMULAS: tuple[Callable[[np.ndarray], float], ...] = (
+    *(np.mean, np.median, np.sum, np.min, np.max, np.ptp, np.std, np.var, len),
+    lambda values: values.std(ddof=1),
+    lambda values: values.var(ddof=1),
+)
+_LAST_ROWS = 12
+
+
+def summary_rows(columns: Sequence[Cells], numeric: Sequence[int]) -> dict[int, str]:
+    """Return the rows that sum up others, each with its label."""
+    found: dict[int, str] = {}
+    for place, column in enumerate(columns):
+        # Such a label is the first thing in its row.
+        found |= {
+            row: column[row]
+            for row in _among_identifiers(column)
+            if not any(earlier[row] for earlier in columns[:place])
+        }
+        if "" not in column:
+            break
+    count = len(columns[0])
+    for row in range(max(2, count - _LAST_ROWS), count):
+        cells = [column[row] for column in columns]
+        label = next(filter(_STATISTIC.match, cells), "")
+        is_unlabelled = not cells[0] and all(columns[0][:row])
+        if row - 1 in found and 0 in numeric and is_word(cells[0]) and row > count - 4:
+            label = label or cells[0]
+        if row not in found and (label or is_unlabelled):
+            runs = [earlier for earlier in range(row) if earlier not in found]
+            if _is_calculated(row, runs, [columns[i] for i in numeric]):
+                found[row] = label
+    return found
+
+
+def _among_identifiers(column: Cells) -> list[int]:
+    """Return the rows with a statistic's name, in a column of run numbers, dates or settings."""
+    if not re.search(r"[^\d\n.,eE+-]", "\n".join(column)):
+        return []
+    counts = Counter(column)
+    names = {cell for cell in counts if _STATISTIC.match(cell) and not cell[-1].isdigit()}
+    if not names:
+        return []
+    names |= {cell for cell in counts if _QUANTILE.fullmatch(cell) and "count" in names}
+    others = [cell for cell in counts if cell and cell not in names]
+    if not others:  # then it is a column of categories, unless most of it is blank
+        is_identifiers = counts[""] > sum(counts[name] for name in names)
+    else:
+        is_identifiers = 2 * sum(bool(_DIGIT.search(cell)) for cell in others) > len(others)
+    # A setting may be 1, 2 or max, and then all of them recur.
+    is_setting = all(_IS_EXTREME(name) and counts[name] > 1 for name in names) and any(
+        counts[cell] > 1 for cell in others
+    )
+    if is_setting or not is_identifiers:
+        return []
+    return [row for row, cell in enumerate(column) if cell in names]
+
+
+def _is_calculated(row: int, runs: Sequence[int], columns: Sequence[Cells]) -> bool:
+    """Whether one formula gives all of the row's numbers from the runs, to the digits shown."""
+    formulas, tested = list(_FORMULAS), False
+    for column in columns:
+        if not is_number(column[row]):
+            continue
+        values = np.array([float(plain(column[run])) for run in runs if is_number(column[run])])
+        if len(values) < 2:
+            continue
+        text = plain(column[row])
+        mantissa, _, exponent = text.lower().partition("e")
+        step = 10.0 ** min(int(exponent or 0) - len(mantissa.partition(".")[2]), 300)
+        slack = 0.51 * step + 1e-9 * abs(float(text))
+        with np.errstate(all="ignore"):
+            formulas = [f for f in formulas if abs(f(values) - float(text)) <= slack]
+        tested = True
+    return tested and bool(formulas)

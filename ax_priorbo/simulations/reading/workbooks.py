@@ -1,0 +1,38 @@
+"""Read the rows of a sheet in an Excel or OpenDocument workbook."""
+
+from pathlib import Path
+from typing import IO
+
+from python_calamine import CalamineError, CalamineWorkbook
+
+from ax_priorbo.simulations.reading.grid import Grid
+from ax_priorbo.simulations.reading.size import check_shape
+
+
+def sheet_grid(file: IO[bytes], path: Path, name: str | None) -> Grid:
+    """Return the sheet of that name, or else the only one that is not empty."""
+    try:
+        with CalamineWorkbook.from_filelike(file) as book:
+            names = book.sheet_names
+            sheets = [book.get_sheet_by_name(n) for n in names if name in (None, n)]
+    except CalamineError as error:
+        raise ValueError(
+            f"{path} cannot be read as a spreadsheet ({error}). Save it again as .xlsx, without a "
+            "password, or as CSV."
+        ) from error
+    filled = [sheet for sheet in sheets if sheet.height]
+    if not sheets or len(filled) > 1:
+        raise ValueError(f"{path} has the sheets {names}. Choose one of them with sheet=...")
+    if not filled:
+        return Grid(path, [])
+    check_shape(filled[0].height, filled[0].width, str(path))
+    rows = (tuple(map(as_text, cells)) for cells in filled[0].to_python(skip_empty_area=False))
+    return Grid(path, [(line, cells) for line, cells in enumerate(rows, start=1) if any(cells)])
+
+
+def as_text(cell: object) -> str:
+    """Return a typed cell as text. A true number must not look as if its point marks thousands."""
+    if not isinstance(cell, float):
+        return str(cell).strip()
+    text = repr(cell).removesuffix(".0")
+    return text + "0" if text[-4:-3] == "." and text[-3:].isdigit() else text
