@@ -114,7 +114,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("always", module="ax_priorbo")
-            warnings.filterwarnings("ignore", "To copy construct from a tensor")  # Ax's own doing
             warnings.showwarning = lambda message, *_: say("warning", message)
             return int(import_module(f"ax_priorbo.commands.{command}").run(**options))
     except KeyboardInterrupt:

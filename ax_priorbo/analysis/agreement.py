@@ -40,7 +40,7 @@ class AgreementPlot(Card):
         simulated, real = view.simulated(view.settings).set_axis(view.results.index), view.results
         forecasts = _forecasts(view)
         shown = [
-            (f"{name} (trust: {100 * view.ranking[name]:.0f} %)", simulated[name], colour)
+            (view.with_trust(name), simulated[name], colour)
             for name, colour in zip(view.major, TABLE_COLOURS, strict=False)
         ]
         if forecasts.notna().any():

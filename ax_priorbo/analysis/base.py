@@ -2,6 +2,7 @@
 
 import html
 import math
+import textwrap
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar
@@ -31,7 +32,7 @@ BLUE, ORANGE, GREEN, RED, PINK, SKY = (
 INK, GREY, SILVER = "#1c2630", "#767676", "#c4c9ce"
 PALE_BLUE, PALE_GREY = "rgba(0, 114, 178, 0.18)", "rgba(0, 0, 0, 0.06)"
 TABLE_COLOURS = (ORANGE, PINK, SKY)  # of the most trusted tables, in every card
-_PANEL_HEIGHT, _WIDE_RATIO = 240, 30.0
+_PANEL_HEIGHT, _LETTERS_ACROSS, _WIDE_RATIO = 240, 120, 30.0
 
 Place = dict[str, int]
 FIRST: Place = {"row": 1, "col": 1}  # the panel whose traces make the legend
@@ -51,7 +52,8 @@ def panels(titles: Sequence[str], y_title: str, columns: int = 3) -> tuple[go.Fi
     )
     places = [{"row": i // columns + 1, "col": i % columns + 1} for i in range(len(titles))]
     for title, place in zip(titles, places, strict=True):
-        figure.update_xaxes(title={"text": text(title), "font_size": 13, "standoff": 4}, **place)
+        lines = "<br>".join(map(text, textwrap.wrap(title, _LETTERS_ACROSS // columns)))
+        figure.update_xaxes(title={"text": lines, "font_size": 13, "standoff": 4}, **place)
     figure.update_yaxes(title_text=text(y_title), col=1)
     legend = {"orientation": "h", "x": 0, "y": 1 + 0.04 / rows, "yanchor": "bottom"}
     return figure.update_layout(height=80 + rows * _PANEL_HEIGHT, legend=legend), places

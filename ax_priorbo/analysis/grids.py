@@ -3,13 +3,16 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
-from ax import Client
+import torch
+from botorch.utils.multi_objective.pareto import is_non_dominated
 
 from ax_priorbo.analysis.digits import percent, rounded, spelt
 from ax_priorbo.analysis.leaders import leaders
 from ax_priorbo.analysis.units import Units
-from ax_priorbo.analysis.view import WITHOUT_VALUE, View, runs_of
+from ax_priorbo.analysis.view import WITHOUT_VALUE, View
+from ax_priorbo.engine.record.objectives import OptimizationConfig
 from ax_priorbo.engine.record.parameters import Range
 from ax_priorbo.engine.record.record import TrialRecord
 from ax_priorbo.engine.record.space import SearchSpace
@@ -53,24 +56,27 @@ def leaders_grid(view: View) -> Grid:
     return grid
 
 
-def front_grid(client: Client, record: TrialRecord, units: Units) -> Grid:
-    """Return the best trade-offs in the order of the first objective; empty if none is known."""
-    front: Any = client._generation_strategy.adapter and client.get_pareto_frontier()
-    if not front:
+def front_grid(views: Mapping[str, View], config: OptimizationConfig) -> Grid:
+    """Return the best trade-offs in the order of the first objective; empty if none is known.
+
+    They are the tested settings that are expected to keep the limits, and to be beaten by no other.
+    """
+    if any(quantity.name not in views for quantity in config.quantities):
         return []
-    numbers = {t.arm: number for t, number in zip(record.trials, record.numbers, strict=True)}
-    means = pd.DataFrame([{k: v[0] for k, v in outcome.items()} for _, outcome, *_ in front])
-    names, first = [*record.space.tunable], record.config.objective
-    widths = (means.max() - means.min()).where(lambda span: span > 0, means.abs().max())
-    grid = [["", *map(units.label, [*names, *means])]]
-    for place in (-first.sign * means[first.terms[0].name]).argsort():
-        values, *_, arm = front[place]
-        setting = short_setting(record.space, values)
-        expected = [rounded(means[metric][place], widths[metric], 3) for metric in means]
-        grid.append(
-            [runs_of(record, numbers[arm]), *(setting.get(n, "") for n in names), *expected]
-        )
-    return grid
+    first = views[config.objective.name]
+    means = pd.DataFrame({name: v.predicted(first.settings)["mean"] for name, v in views.items()})
+    for limit in config.limits:
+        means = means[limit.margin(means[limit.quantity.name]) >= 0]
+    worth = torch.tensor(np.column_stack([o.sign * means[o.name] for o in config.objectives]))
+    front = means[is_non_dominated(worth).numpy()]
+    front = front.sort_values(first.name, ascending=first.quantity.sign < 0)
+    space, widths = first.record.space, {n: float(np.ptp(v.results)) for n, v in views.items()}
+    grid = [["", *map(first.units.label, [*space.tunable, *front])]]
+    for place, row in front.iterrows():
+        setting = short_setting(space, first.settings[place])
+        expected = [rounded(mean, widths[name], 3) for name, mean in row.items()]
+        grid.append([first.names[place], *(setting.get(n, "") for n in space.tunable), *expected])
+    return grid if len(front) else []
 
 
 def runs_grid(record: TrialRecord, metrics: Mapping[str, str], units: Units) -> Grid:

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-from ax import Client
 from ax.exceptions.core import DataRequiredError, UserInputError
 from plotly.offline import get_plotlyjs
 
@@ -65,8 +64,9 @@ def write_report(
             weights=[(name, row["weight"], row["emulator_r2"]) for name, row in weights.iterrows()],
             cards=[*_cards(views, record.config)],
             runs=runs_grid(record, metrics, labels),
+            running=int(record.pending.sum()),
             plotly=get_plotlyjs(),
-            **(_trade_offs(client, labels) if config.is_multiple else _verdict(views, config)),
+            **(_trade_offs if config.is_multiple else _verdict)(views, config),
         )
     )
     replace_file(Path(path).resolve(), page)
@@ -86,8 +86,8 @@ def _verdict(views: Mapping[str, View], config: OptimizationConfig) -> dict[str,
     }
 
 
-def _trade_offs(client: Client, units: Units) -> dict[str, Any]:
-    if not (front := front_grid(client, node_of(client).study().record, units)):
+def _trade_offs(views: Mapping[str, View], config: OptimizationConfig) -> dict[str, Any]:
+    if not (front := front_grid(views, config)):
         return {"sentences": ["No tested setting is known to be a good trade-off yet."]}
     return {
         "front": front,

@@ -69,7 +69,7 @@ def _add_curves(figure: go.Figure, place: Place, line: Slice, curves: pd.DataFra
             mode="lines" if line.is_curve else "markers",
             line={"color": colour, "width": 1.5, "dash": "dash"},
             marker={"color": colour, "symbol": "diamond-open"},
-            name=text(name),
+            name=text(line.view.with_trust(name)),
             legendgroup=f"table {name}",
             showlegend=place == FIRST,
             **place,

@@ -9,6 +9,7 @@ from ax_priorbo.engine.study import Study
 from ax_priorbo.simulations.columns import find, split_unit, unit_of
 
 _SAME_SIZE = 10.0  # a ratio
+_NO_UNIT = ("1", "-")
 
 
 class Units:
@@ -21,7 +22,8 @@ class Units:
             values = [run[term.signature][0] for run in record.outcomes if term.signature in run]
             results[term.name] = values
         found = {n: split_unit(n)[1] or _in_tables(study, n, v) for n, v in results.items()}
-        self._units = found | dict(given or {})
+        known = found | dict(given or {})
+        self._units = {name: None if unit in _NO_UNIT else unit for name, unit in known.items()}
 
     def label(self, name: str) -> str:
         """Return the name as an axis or a table's heading has it: `power [MW]`."""

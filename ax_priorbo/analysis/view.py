@@ -135,6 +135,10 @@ class View:
             return self.leading
         return self.leading[: max(int((self.ranking >= _MAJOR_WEIGHT).sum()), 1)]
 
+    def with_trust(self, simulation: str) -> str:
+        """Return a table's name with its weight."""
+        return f"{simulation} (trust: {100 * self.ranking[simulation]:.0f} %)"
+
     @torch.no_grad()
     def simulated(self, settings: Sequence[Setting]) -> pd.DataFrame:
         """Return each simulation's value at these settings, in its table's units."""

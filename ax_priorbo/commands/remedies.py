@@ -17,6 +17,7 @@ def _in_toml(match: re.Match[str]) -> str:
 
 _FOR_STUDY_FILE: _Rules = [
     (r"Simulation\.from_file\(path, columns=\{(.*?)\}\)", _in_toml),
+    (r"decimal=',' or '\.'", '{ file = "...", decimal = "," } or "." in the study file'),
     (_FILE_OPTION, lambda m: f'{{ file = "...", {m[1]} = "{m[2] or "..."}" }} in the study file'),
     (r"\b(method|replication)='([^']*)'", r'\1 = "\2"'),
     (r"\btolerance=0", "tolerance = 0"),

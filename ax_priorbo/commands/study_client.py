@@ -39,7 +39,7 @@ def client_of(study: StudyFile) -> Client:
         client.configure_experiment(parameters, study.parameter_constraints, study.name)
         signs = {name: weight < 0 for weights in study.objectives for name, weight in weights}
         for name in study.metrics:
-            client._experiment.add_tracking_metric(MapMetric(name, lower_is_better=signs.get(name)))
+            client._experiment.add_metric(MapMetric(name, lower_is_better=signs.get(name)))
         client.set_optimization_config(_optimization_config(study))
     except (AxError, AttributeError, SyntaxError, TypeError, ValueError) as error:  # and SymPy's
         raise ValueError(

@@ -141,7 +141,8 @@ def _simulations(entries: list[Any], study: Path) -> Iterator[Simulation]:
 
 
 def _file(entry: Any, kinds: Kinds, study: Path, what: str) -> dict[str, Any]:
-    options, where = {"file": entry} if isinstance(entry, str) else entry, f"{study}, {what}"
+    options: Any = {"file": entry} if isinstance(entry, str) else entry
+    where = f"{study}, {what}"
     check_keys(options, kinds, where, required=("file",))
     if not all(isinstance(name, str) for name in options.get("columns", {}).values()):
         raise ValueError(

@@ -2,6 +2,7 @@
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 from ax_priorbo.commands.results_sheet import Entry, read_entries, sheet_units
 from ax_priorbo.commands.study_file import StudyFile
@@ -28,7 +29,8 @@ def entries_of(study: StudyFile, *, will_create: bool = False) -> list[Entry]:
 
 def entries_in(study: StudyFile, sheet: Path) -> list[Entry]:
     """Return the runs in a file that is laid out like the study's sheet."""
-    return read_entries(study.parameters, study.metrics, **study.results | {"path": sheet})
+    options: dict[str, Any] = {**study.results, "path": sheet}
+    return read_entries(study.parameters, study.metrics, **options)
 
 
 def units_of(study: StudyFile) -> dict[str, str]:

@@ -1,9 +1,9 @@
 """The text of a new study file."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ax_priorbo.commands.column_roles import numbers_of
@@ -78,13 +78,14 @@ def parameter_entry_for(cells: pd.Series) -> dict[str, Any]:
     if low == high:
         return {"values": [_short(low, 0)]}
     # A sweep on a linear scale has its median in the middle, however wide it is.
-    middle = numbers.drop_duplicates().median()
-    if 0 < _LOG_RATIO * low <= high and middle < (low * high**3) ** 0.25:
-        slack = _SLACK * math.log(high / low)
-        return {"bounds": [_short(low, slack * low), _short(high, slack * high)], "scaling": "log"}
+    levels = np.unique(numbers.dropna())
+    is_log = 0 < _LOG_RATIO * low <= high and np.median(levels) < low**0.25 * high**0.75
     # A grid's ends are as its author chose them. A random design's fall just short of that.
-    slack = 0 if numbers.nunique() <= _FEW_LEVELS else _SLACK * (high - low)
-    return {"bounds": [_short(low, slack), _short(high, slack)]}
+    gaps = np.diff(np.log(levels) if is_log else levels)
+    is_grid = len(levels) <= _FEW_LEVELS or np.ptp(gaps) < 0.1 * gaps.min()
+    slack = 0.0 if is_grid else _SLACK * float(gaps.sum())
+    bounds = [_short(end, slack * (end if is_log else 1)) for end in (low, high)]
+    return {"bounds": bounds} | ({"scaling": "log"} if is_log else {})
 
 
 def _remark(cells: pd.Series) -> str | None:

@@ -38,7 +38,7 @@ def test_a_browser_draws_every_figure_and_names_stay_text(study, tmp_path):
     )  # no script error, and no request that the page's policy stopped
     assert "<title>Study</title>" in done.stdout
     shown = [html.unescape(text) for text in re.findall(r">([^<>]+)</(?:text|td)>", page)]
-    assert shown.count(HOSTILE) >= 3  # a legend, an axis and the table
+    assert sum(HOSTILE in text for text in shown) >= 3  # two legends and the table
     verdict = page[page.index("Use this setting") : page.index("</section>")]
     assert f"<td>{recommend(study).parameters['x']:.3f}</td>" in verdict
     assert "% that it meets the constraints" in verdict

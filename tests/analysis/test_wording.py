@@ -132,3 +132,11 @@ def test_a_setting_is_not_rounded_out_of_the_space():
     assert short_setting(SearchSpace(parameters), setting) == {"a": "1.235", "b": "1.000"}
     tight = SearchSpace(parameters, (LinearConstraint({"a": 1, "b": 1}, 2.2346),))
     assert short_setting(tight, setting) == {"a": "1.23456", "b": "1"}
+
+
+def test_the_trade_offs_are_the_unbeaten_settings_within_the_limits(words):
+    client = new_client(objective="-cost, -heat", limits=["heat <= 3.5"])
+    for x, cost, heat in [(0, 8, 2), (1, 6, 3), (-1, 9, 2.5), (2, 5, 4), (-2, 12, 1)]:
+        index = client.attach_trial({"x": float(x), "y": 10.0})
+        client.complete_trial(index, {"cost": (float(cost), 0.0), "heat": (float(heat), 0.0)})
+    assert re.findall(r"run (\d)", words(client).partition("All runs")[0]) == ["2", "1", "5"]

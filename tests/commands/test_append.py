@@ -16,7 +16,7 @@ STUDY = """objective = "power"
 results = "results.csv"
 [parameters]
 gain = { bounds = [-3000, 3000] }
-mode = { values = ["a", "=1+1", "b;c,d", "süd", "北"] }
+mode = { values = ["a", "=1+1", "b;c,d", "süd", "北", "# 2"] }
 """
 
 
@@ -86,8 +86,8 @@ def test_a_link_and_the_permissions_are_kept(tmp_path):
 @pytest.mark.parametrize("mishap", ["saved meanwhile", "close it", "has no '北'", "not be read as"])
 def test_whatever_goes_wrong_the_sheet_is_whole(tmp_path, monkeypatch, mishap):
     sheet, mode = b"gain,mode,power\n1,a,7\n", "北" if "北" in mishap else "a"
-    if mishap == "not be read as":  # spaces cannot mark a blank cell
-        sheet = b"power gain mode\n7 1 a\n"
+    if mishap == "not be read as":  # the new row would look commented out
+        sheet, mode = b"mode,gain,power\na,1,7\n", "# 2"
     text = STUDY.replace('"results.csv"', '{ file = "results.csv", encoding = "cp1252" }')
     appender, entries = prepared(tmp_path, sheet, text)
     if mishap == "saved meanwhile":

@@ -98,6 +98,8 @@ def test_a_mistake_leaves_no_file(second, options, message, capsys):
     assert sorted(path.name for path in Path().iterdir()) == ["a.csv", "b.csv"]
 
 
+TEXT = st.text("a .=\"'\\\n\x00\x7f#é😀")
+RANDOM = np.random.default_rng(0).random(500)
 GRID = pd.DataFrame(product([1.0, 2, 5], [0.0, 1, 2, 3], "ab"), columns=["kp", "ki", "mode"])
 
 
@@ -121,9 +123,9 @@ def test_results_are_told_from_parameters(frame, roles):
 @pytest.mark.parametrize(
     ("cells", "entry"),
     [
-        (np.linspace(0.5013, 2.9978, 50), {"bounds": [0.5, 3]}),
+        (0.5 + 2.5 * RANDOM, {"bounds": [0.5, 3]}),
         ([0.125, 7.75, 20.05], {"bounds": [0.125, 20.05]}),
-        (np.geomspace(0.00102, 9.9, 50), {"bounds": [0.001, 10], "scaling": "log"}),
+        (10 ** (4 * RANDOM - 3), {"bounds": [0.001, 10], "scaling": "log"}),
         (np.linspace(1, 1000, 50), {"bounds": [1, 1000]}),
         (["on", "off", "on"], {"values": ["on", "off"]}),
     ],
@@ -132,6 +134,6 @@ def test_bounds_are_the_round_numbers_that_the_sweep_had(cells, entry):
     assert parameter_entry_for(pd.Series(cells)) == entry
 
 
-@given(st.text(), st.lists(st.text() | st.floats(allow_nan=False) | st.booleans(), max_size=3))
+@given(TEXT, st.lists(TEXT | st.floats(allow_nan=False) | st.booleans(), max_size=3))
 def test_any_name_and_value_survive_toml(name, values):
     assert tomllib.loads(f"{as_key(name)} = {as_toml({'v': values})}") == {name: {"v": values}}
