@@ -1,6 +1,5 @@
 """Say where the recommended setting lies at the edge of what is allowed."""
 
-import math
 from collections.abc import Iterator
 
 from ax_priorbo.analysis.digits import rounded, spelt
@@ -34,25 +33,25 @@ def at_bounds(view: View) -> list[str]:
     ] * bool(stopped)
 
 
-def at_limits(view: View) -> Iterator[tuple[str, bool]]:
-    """Yield a sentence on each limit of the view's quantity, and whether it matters to the pick."""
+def at_limits(view: View) -> tuple[str, bool]:
+    """Return what to expect of a limited quantity, and whether its limit matters to the pick."""
     expected, run = (view.predicted([view.centre], one_run=o).iloc[0] for o in (False, True))
     name, units, width = view.name, view.units, expected["high"] - expected["low"]
     mean, low, high = (rounded(expected[key], width) for key in ("mean", "low", "high"))
     # The model is fitted to each setting's mean, so repeats may scatter more than it expects.
     scatter = 1.96 * view.runs.groupby("arm")["value"].var().mean() ** 0.5
-    for limit in view.config.limits_on(view.quantity):
-        may_break = run["low"] < limit.bound < run["high"]
-        may_break |= abs(expected["mean"] - limit.bound) < scatter
-        binds = _holds_back(view, limit)
-        if not math.isnan(limit.bound):
-            sentence = (
-                f"Expect {units.bare(name)} to average {units.amount(mean, name)} ({low} to "
-                f"{high}); its limit is {units.amount(spelt(limit.bound), name)}."
-                + " The setting sits on that limit, and single runs may break it." * bool(may_break)
-                + " The limit holds the result back: better runs broke it." * binds
-            )
-            yield sentence, bool(may_break or binds)
+    may_break = any(
+        run["low"] < bound < run["high"] or abs(expected["mean"] - bound) < scatter
+        for bound in view.bounds
+    )
+    binds = any(_holds_back(view, limit) for limit in view.config.limits_on(view.quantity))
+    bounds = " and ".join(units.amount(spelt(bound), name) for bound in sorted(view.bounds))
+    return (
+        f"Expect {units.bare(name)} to average {units.amount(mean, name)} ({low} to {high}); its "
+        f"{'limits are' if view.bounds[1:] else 'limit is'} {bounds}."
+        + " The setting sits on the limit, and single runs may break it." * may_break
+        + " The limit holds the result back: better runs broke it." * binds
+    ), may_break or binds
 
 
 def _holds_back(view: View, limit: Limit) -> bool:

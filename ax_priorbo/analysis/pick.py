@@ -17,7 +17,7 @@ class Pick:
     """The recommendation among its rivals.
 
     Attributes:
-        best: None if no setting can be recommended, and then `reason` says why.
+        best: None if no setting can be recommended, since all seem to break a limit.
         settings: The `n` tested ones and then, if it is untested, the recommended one.
         numbers: Of each in the record; None for an untested one.
         draws: `S x n` joint draws of their objective, in its own units and sign.
@@ -25,7 +25,6 @@ class Pick:
     """
 
     best: Recommendation | None
-    reason: str
     settings: list[Setting]
     numbers: list[int | None]
     draws: Array
@@ -45,15 +44,14 @@ class Pick:
 def pick_of(study: Study) -> Pick:
     """Return the pick of a study that has one objective, and a result for it."""
     try:
-        best, reason = recommendation(study), ""
-    except ResultsNeededError as error:
-        best, reason = None, str(error)
+        best = recommendation(study)
+    except ResultsNeededError:
+        best = None
     record = study.record
     untested = [dict(best.parameters)] if best and not best.tested else []
     best_arm = study.best_arm(study.options.tolerance, *untested)
     return Pick(
         best=best,
-        reason=reason,
         settings=record.settings_where(record.tested) + untested,
         numbers=best_arm.settings.tolist() + [None] * len(untested),
         draws=record.config.objective.sign * np.asarray(best_arm.selection.objective.draws),

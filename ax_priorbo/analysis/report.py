@@ -30,6 +30,11 @@ from ax_priorbo.storage.files import replace_file
 from ax_priorbo.strategy.clients import AnyClient, as_client, node_of
 from ax_priorbo.strategy.results import trust
 
+_NONE_WITHIN_LIMITS = (
+    "No tested setting is likely to meet the constraints. Make more runs that report their "
+    "metrics, or loosen a constraint."
+)
+
 
 def write_report(
     client: AnyClient, path: str | os.PathLike[str], *, units: Mapping[str, str] | None = None
@@ -77,8 +82,9 @@ def _verdict(views: Mapping[str, View], config: OptimizationConfig) -> dict[str,
     if view is None or view.pick is None:
         return {"sentences": [f"No run inside the search space has a result for {name} yet."]}
     if view.pick.best is None:
-        return {"sentences": [view.pick.reason]}
-    limits = [said for other in views.values() for said in at_limits(other)]
+        return {"sentences": [_NONE_WITHIN_LIMITS]}
+    limited = {other.quantity.terms: other for other in views.values() if other.bounds}
+    limits = [*map(at_limits, limited.values())]
     return {
         "setting": setting_grid(view),
         "sentences": findings(view) + [sentence for sentence, is_close in limits if not is_close],

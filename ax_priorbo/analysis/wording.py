@@ -90,15 +90,10 @@ def _gain(view: View, pick: Pick, best: Recommendation) -> str:
         return f"This is {name}: no other has proved better so far."
     start = float(runs["value"].mean())
     gain, width = best.mean - start, best.interval[1] - best.interval[0]
-    size = view.units.amount(rounded(abs(gain), max(width, abs(gain) / 100)), view.name)
-    if start * best.mean > 0:
-        share = 100 * abs(gain / start)
-        size += f" ({rounded(share, min(share, 100 - share) if share < 100 else share)} %)"
+    change = _change(view, gain, start, width)
     measured = view.units.amount(min(rounded(start, width), spelt(start), key=len), view.name)
     verb = "gave" if len(runs) == 1 else "averaged"
-    sentence = (
-        f"That is {size} {'more' if gain > 0 else 'less'} than {name}, which {verb} {measured}"
-    )
+    sentence = f"That is {change} {name}, which {verb} {measured}"
     if not runs["feasible"].all():
         return f"{sentence} but broke a limit."
     if number not in pick.numbers:
@@ -109,3 +104,15 @@ def _gain(view: View, pick: Pick, best: Recommendation) -> str:
     return f"{sentence}." + " The difference may be only noise." * bool(
         np.quantile(ahead, 0.025) < 0
     )
+
+
+def _change(view: View, gain: float, start: float, width: float) -> str:
+    """Return such words as "2.5 MW (12 %) more than", to the digits that `width` leaves."""
+    if (size := rounded(abs(gain), max(width, abs(gain) / 100))) == "0":
+        return "about the same as"
+    words = view.units.amount(size, view.name)
+    if start * (start + gain) > 0:
+        share = 100 * abs(gain / start)
+        # A cost that has fallen by 99.7 % has not fallen by 100 %.
+        words += f" ({rounded(share, min(share, 100 - share) if share < 100 else share)} %)"
+    return f"{words} {'more' if gain > 0 else 'less'} than"
