@@ -3,6 +3,7 @@
 import argparse
 import atexit
 import gc
+import io
 import logging
 import sys
 import warnings
@@ -94,6 +95,15 @@ def _is_users(error: Exception) -> bool:
     return isinstance(error, (OSError, ValueError, *([ax_errors.AxError] if ax_errors else [])))
 
 
+def _own_the_process() -> None:
+    """Make the changes that a library must not."""
+    # Python would search all that Ax imports for cycles many times over, and again on exit.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack a name's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command that `arguments`, or else the command line, names; return its exit status."""
     options = vars(_parser().parse_args(arguments))
@@ -106,9 +116,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(f"ax-priorbo: {kind}: {line}", file=sys.stderr)
 
     if is_command():
-        # Python would search all that Ax imports for cycles many times, and again on exit.
-        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-        atexit.register(gc.freeze)
+        _own_the_process()
     level = logging.root.manager.disable
     logging.disable(logging.INFO)  # Ax reports each trial that is replayed
     try:

@@ -87,7 +87,7 @@ def read_study(path: Path) -> StudyFile:
     with _located(path):
         return StudyFile(
             path=path,
-            name=study.get("name", path.stem),
+            name=study.get("name") or path.stem,
             parameters=parameters,
             parameter_constraints=study.get("parameter_constraints", []),
             objective=study["objective"],

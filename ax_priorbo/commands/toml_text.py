@@ -40,7 +40,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         with warnings.catch_warnings(record=True, action="always") as guesses:
             text, encoding = decode(path, None)
     except ValueError as error:
-        raise ValueError(f"{path} is not a study file in plain text. Save it as UTF-8.") from error
+        where = "".join(re.findall(r", line \d+", str(error))[:1])
+        raise ValueError(f"{path}{where} is not plain text. Save it as UTF-8.") from error
     if guesses:
         message = f"{path} is not UTF-8, and was read as {encoding}. Save it as UTF-8."
         warnings.warn(message, stacklevel=2)
@@ -66,7 +67,8 @@ def check_keys(entry: object, kinds: Kinds, where: str, required: tuple[str, ...
             raise ValueError(f"{where} has the unknown key {key!r}. {choose(key, [*kinds])}")
         if not isinstance(value, kind := kinds[key]):
             wanted = " or ".join(_WORDS[k] for k in (kind if isinstance(kind, tuple) else (kind,)))
-            raise ValueError(f"{where}: {key} must be {wanted}, but is {as_toml(value)}.")
+            hint = " Leave out the quotes." * (isinstance(value, str) and kind not in (list, dict))
+            raise ValueError(f"{where}: {key} must be {wanted}, but is {as_toml(value)}.{hint}")
     for key in required:
         if key not in entry:
             raise ValueError(
