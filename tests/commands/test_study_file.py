@@ -127,3 +127,10 @@ def test_a_warning_counts_runs_as_the_sheet_does(capsys):
     Path("study.toml").write_text(HEAD + PARAMETERS)
     assert main(["suggest", "study.toml"]) == 0
     assert "warning: Row 4 has cost = -1e+06" in capsys.readouterr().err
+
+
+def test_a_row_that_lacks_a_metric_is_pointed_out(capsys):
+    Path("results.csv").write_text("x,y,cost,heat\n0,5,7,2\n1,5,6,\n")
+    Path("study.toml").write_text(study_with('outcome_constraints = ["heat <= 3"]'))
+    assert main(["suggest", "study.toml"]) == 0
+    assert "row 2 counts as finished, but has no 'heat'" in capsys.readouterr().err
