@@ -114,7 +114,8 @@ def read_entries(
     ranges = {p.name: p.bounds or (min(p.values), max(p.values)) for p in parameters if _counts(p)}
     ranges |= dict.fromkeys([*metrics, *(f"{name}_sem" for name in metrics)], _ANY)
     names = [*dict.fromkeys([*(p.name for p in parameters), *ranges])]
-    layout, places = _opened(path, Expected(names, columns or {}, ranges), form)
+    labels = frozenset(str(v).casefold() for p in parameters if not _counts(p) for v in p.values)
+    layout, places = _opened(path, Expected(names, columns or {}, ranges, labels), form)
     needed = [*(p.name for p in parameters if len(p.values) != 1), *metrics]
     _check_columns(layout, needed, places)
     note_split_numbers(layout, places.values())

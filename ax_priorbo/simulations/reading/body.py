@@ -10,25 +10,27 @@ from ax_priorbo.simulations.reading.cells import (
     Cells,
     at,
     extent,
-    filled,
     is_failure,
+    is_for_notes,
     is_number,
     is_rule,
     is_word,
+    unmarked,
 )
 from ax_priorbo.simulations.reading.grid import ALIGNED, Grid, Row, spread
+from ax_priorbo.simulations.reading.names import unguarded
 from ax_priorbo.simulations.reading.notes import Notes
 
-is_for_notes = re.compile(
-    r"(?i).*\b(?:notes?|comments?|remarks?|bemerkung(?:en)?|kommentare?|notiz(?:en)?|remarques?"
-    r"|commentaires?|observa\w+|description)\b.*"
-).fullmatch
+_MANY = 2000
 _COMMENTED = re.compile(r"(\S*\d)\s+([#!].*)")
 
 
 def numeric_columns(rows: Sequence[Row], grid: Grid, width: int) -> list[int]:
     """Return the columns in which the rows with numbers have more of them than words."""
-    sample = [c for _, c in spread(rows) if not grid.is_comment(c[0]) and any(map(is_number, c))]
+    plain = [cells for _, cells in spread(rows) if not grid.is_comment(cells[0])]
+    counts = [sum(map(bool, map(is_number, cells))) for cells in plain]
+    least = max(counts, default=0) // 2  # fewer are those of a remark
+    sample = [cells for cells, count in zip(plain, counts, strict=True) if count >= max(least, 1)]
 
     def is_numeric(place: int) -> bool:
         cells = [cell for row in sample if (cell := at(row, place))]
@@ -49,6 +51,7 @@ class Body:
         captions: The header and its units as they were written. Joined files repeat them.
         numeric: The columns of numbers.
         wanted: For a results sheet, the study's columns. No row with a value there is skipped.
+        labels: For a results sheet, the values of the study's choices, in lower case.
         notes: Where all that is skipped is recorded.
     """
 
@@ -58,16 +61,23 @@ class Body:
     captions: Sequence[Row]
     numeric: Sequence[int]
     wanted: Collection[int] | None
+    labels: Collection[str]
     notes: Notes
 
     def runs(self) -> list[Row]:
         """Return the runs, each as wide as the header."""
-        width, key = len(self.names), self.numeric[-1] if self.numeric else None
-        is_comment, kept = self.grid.is_comment, []
+        width, is_comment, kept = len(self.names), self.grid.is_comment, []
+        first, last = (self.numeric[0], self.numeric[-1]) if self.numeric else (0, 0)
+        is_table = self.wanted is None and bool(self.numeric)
         for place, row in enumerate(self.rows):
             cells = row[1]
-            is_plain = len(cells) == width and key is not None and is_number(cells[key])
-            if is_plain and self.wanted is None and not (cells[0] < "0" and is_comment(cells[0])):
+            if (  # a shortcut for nearly all rows
+                is_table
+                and len(cells) == width
+                and is_number(cells[last])
+                and is_number(cells[first])
+                and not (first and is_comment(cells[0]))
+            ):
                 kept.append(row)
             elif not self._skips(place):
                 kept.append((row[0], self._fitted(row)))
@@ -101,7 +111,7 @@ class Body:
         return True
 
     def _is_repeat(self, cells: Cells) -> bool:
-        return any(cells[: extent(cells)] == own[: extent(own)] for _, own in self.captions)
+        return any(_content(cells) == _content(own) for _, own in self.captions)
 
     def _starts_a_table(self, place: int) -> bool:
         line, cells = self.rows[place]
@@ -118,42 +128,39 @@ class Body:
 
     def _is_remark(self, cells: Cells) -> bool:
         """Whether the row is text about the table, and no run that has failed or is under way."""
-        places = self.numeric if self.wanted is None else [*self.wanted]
-        own = [at(cells, i) for i in places]
-        numbers = sum(map(bool, map(is_number, own)))
-        if not self.numeric:
-            return filled(cells) == 1 < len(self.names) and len(cells) < len(self.names)
         if self.wanted is not None:
-            words = [i for i in places if is_word(at(cells, i))]
-            is_prose = any(i in self.numeric or " " in cells[i] for i in words)
-            if self.grid.delimiter == ALIGNED and all(map(is_word, cells[:2])) and len(cells) > 1:
-                return {0, 1} <= {*self.numeric}
-            return is_prose and not numbers and not self._has_label(cells)
+            return self._is_remark_in_sheet(cells, self.wanted)
+        if not self.numeric:
+            return len(cells) == 1 < len(self.names)
+        if any((i, cell) in self._categories for i, cell in enumerate(cells)):
+            return False
+        own = [at(cells, i) for i in self.numeric]
+        numbers, words = sum(map(bool, map(is_number, own))), sum(map(is_word, own))
         if not numbers:
-            return not (self._has_label(cells) or any(map(is_failure, own)))
-        # Such as "Elapsed time, 12.5"
-        return (
-            is_word(cells[0])
-            and 0 in self.numeric
-            and 2 * numbers
-            <= len(own)
-            + (self.grid.delimiter == ALIGNED and len(cells) != len(self.names)) * len(own)
-            and not self._recurs(cells[0])
-        )
+            return not any(map(is_failure, own))
+        # Such as "Elapsed time, 12.5". But "auto, 12.5" may fill a row.
+        is_prose = self.grid.delimiter == ALIGNED and all(map(is_word, cells[:3]))
+        is_full = len(cells) == len(self.names) and all(own) and not is_prose
+        return is_word(cells[0]) and (words > numbers or (words == numbers and not is_full))
 
-    def _has_label(self, cells: Cells) -> bool:
-        return any((i, cell) in self._labels for i, cell in enumerate(cells))
-
-    def _recurs(self, first: str) -> bool:
-        return sum(cells[0] == first for _, cells in spread(self.rows)) > 2
+    def _is_remark_in_sheet(self, cells: Cells, wanted: Collection[int]) -> bool:
+        own = {i: cell for i in wanted if (cell := at(cells, i))}
+        if any(unguarded(cell).casefold() in self.labels for cell in own.values()):
+            return False
+        # A lone word in a column of categories is more likely one of them, misspelt.
+        prose = [i for i, c in own.items() if is_word(c) and (i in self.numeric or " " in c)]
+        numbers = sum(map(bool, map(is_number, own.values())))
+        if self.grid.delimiter == ALIGNED:
+            return len(prose) > numbers and is_word(cells[0])
+        return bool(prose) and not numbers
 
     @cached_property
-    def _labels(self) -> set[tuple[int, str]]:
-        """The categories of rows that have numbers, with their columns."""
-        places = range(len(self.names)) if self.wanted is None else self.wanted
-        text = [i for i in places if i not in self.numeric]
-        runs = [c for _, c in self.rows if text and is_number(at(c, self.numeric[-1]))]
-        return {(i, cell) for cells in runs for i in text if (cell := at(cells, i))}
+    def _categories(self) -> set[tuple[int, str]]:
+        """The words, with their columns, in rows that have all their numbers but one at most."""
+        least = max(len(self.numeric) - 1, min(len(self.numeric), 2))
+        sample = [cells for _, cells in spread(self.rows, _MANY)]
+        runs = [c for c in sample if sum(bool(is_number(at(c, i))) for i in self.numeric) >= least]
+        return {(i, cell) for cells in runs for i, cell in enumerate(cells) if is_word(cell)}
 
     def _is_cut_off(self, row: Row) -> bool:
         """Whether the file ends amid this row, so that its last number may lack digits."""
@@ -202,7 +209,8 @@ class Body:
         for model in self._full_lines:
             if placed := aligned.by_position(text, model, width):
                 return placed
-        if len(cells := tuple(self.grid.lines[row[0] - 1].rstrip("\r\n").split(" "))) == width:
+        cells = tuple(self.grid.lines[row[0] - 1].rstrip("\r\n").split(" "))
+        if len(cells) == width and tuple(filter(None, cells)) == row[1]:  # a space for each blank
             return cells
         lacking = range(len(row[1]), width)
         if self.wanted is None and any(not is_for_notes(self.names[i]) for i in lacking):
@@ -219,3 +227,7 @@ class Body:
             f"{self.grid.path}, line {row[0]} has {extent(row[1])} cells, but the header has "
             f"{len(self.names)}. Mend or remove the line, and {advice}."
         )
+
+
+def _content(cells: Cells) -> list[str]:
+    return [*filter(None, (unmarked(cells[0]), *cells[1:]))]

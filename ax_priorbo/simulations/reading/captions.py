@@ -4,7 +4,15 @@ import re
 from collections import Counter
 from collections.abc import Collection
 
-from ax_priorbo.simulations.reading.cells import MARK, Cells, at, extent, filled, is_number, is_rule
+from ax_priorbo.simulations.reading.cells import (
+    Cells,
+    at,
+    extent,
+    filled,
+    is_number,
+    is_rule,
+    unmarked,
+)
 from ax_priorbo.simulations.reading.grid import ALIGNED, Grid, Row
 from ax_priorbo.simulations.reading.header import Header
 from ax_priorbo.simulations.reading.names import NUMBERED, unit_in_cell
@@ -16,7 +24,7 @@ def full_names(header: Header, grid: Grid) -> Cells:
     """Return the names, with a legend's `P1 - gain` for `P1`, and a group before a repeated one."""
     names = tuple(" ".join(name.splitlines()) for name in header.names[: extent(header.names)])
     above = [cells for _, cells in grid.rows[: header.place]]
-    entries = (NUMBERED.fullmatch(MARK.sub("", cell, 1)) for cells in above for cell in cells)
+    entries = (NUMBERED.fullmatch(unmarked(cell)) for cells in above for cell in cells)
     legend = {entry[1]: entry.string for entry in entries if entry}
     counts, group, full = Counter(names), "", []
     for column, name in enumerate(names):
@@ -44,7 +52,7 @@ def unit_row(header: Header, grid: Grid, numeric: Collection[int]) -> tuple[Row,
 
 def _units(row: Row, header: Header, grid: Grid, numeric: Collection[int]) -> Cells | None:
     first, *others = row[1]
-    first = MARK.sub("", first, 1) if MARK.match(first) and first != "%" else first
+    first = first if first == "%" and grid.delimiter != ALIGNED else unmarked(first)
     cells = (first, *others) if first or grid.delimiter != ALIGNED else tuple(others)
     if is_captioned := bool(_UNITS_CAPTION.fullmatch(first)):
         cells = ("", *others)

@@ -13,7 +13,8 @@ _EXPONENT = rf"(?:[eE][-+{MINUSES}]?\d+|[dD][-+{MINUSES}]\d+)?"
 
 
 def _spelling(decimal: str, thousands: str) -> str:
-    whole = rf"(?:\d+|[1-9]\d?\d?(?:[{thousands}{SPACES}]\d\d\d)+)"
+    groups = rf"(?:[{thousands}]\d\d\d)+|(?:[{SPACES}]\d\d\d)+"
+    whole = rf"(?:\d+|[1-9]\d?\d?(?:{groups}))"
     fraction = rf"[{decimal}]\d+(?:[dD]\d+)?"
     return rf"{SIGN}(?:{whole}(?:{fraction}|[{decimal}](?=[eEdD]))?|{fraction}){_EXPONENT}{PERCENT}"
 
@@ -26,6 +27,10 @@ is_failure = re.compile(
     r"(?i)[-+]?(?:nan|inf(?:inity)?)|n[/.]?a\.?|null|none|err(?:or)?|fail(?:ed|ure)?|crash(?:ed)?"
     r"|abandoned|aborted|diverged|unstable|time(?:d )?out|#n/a|#nv|#[a-z/0]+[!?]|#{3,}"
 ).fullmatch
+is_for_notes = re.compile(
+    r"(?i).*\b(?:notes?|comments?|remarks?|bemerkung(?:en)?|kommentare?|notiz(?:en)?|remarques?"
+    r"|commentaires?|observa\w+|description)\b.*"
+).fullmatch
 is_rule = re.compile(r"[-=+:|_*~ \N{EM DASH}\u2500-\u257f]{3,}").fullmatch
 MARK = re.compile(r"(?:[#%]+|//|! )\s*")
 """What begins a comment."""
@@ -36,6 +41,11 @@ _LETTER = re.compile(r"[^\W\d_]")
 def is_word(cell: str) -> bool:
     """Whether the cell could name a column: it has letters, and is no number or failed run."""
     return bool(_LETTER.search(cell)) and not is_number(cell) and not is_failure(cell)
+
+
+def unmarked(text: str) -> str:
+    """Return the text without a comment's mark at its start."""
+    return text[mark.end() :] if (mark := MARK.match(text)) else text
 
 
 def at(cells: Cells, place: int) -> str:

@@ -3,11 +3,13 @@
 import csv
 import io
 import re
+import statistics
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 
 from ax_priorbo.simulations.reading import aligned
-from ax_priorbo.simulations.reading.cells import MARK, Cells, is_number
+from ax_priorbo.simulations.reading.cells import MARK, Cells, is_number, is_word, unmarked
 from ax_priorbo.simulations.reading.expected import Expected
 from ax_priorbo.simulations.reading.grid import ALIGNED, Grid, Row, spread
 
@@ -80,11 +82,16 @@ def _delimiter(lines: Sequence[str], expected: Expected | None) -> str:
         return present[0]
     votes = {delimiter: _votes(sample, delimiter) for delimiter in present or ","}
     ranked = sorted(votes, key=lambda delimiter: votes[delimiter], reverse=True)
-    is_aligned = _votes(sample, ALIGNED)[0] > _HANDICAP * votes[ranked[0]][0]
+    spaces, best = _votes(sample, ALIGNED)[0], votes[ranked[0]][0]
+    is_aligned = spaces > _HANDICAP * best
+    if ranked[0] == "," and spaces > best:  # the commas may be decimal signs, or not: "DP 1,5"
+        words = [word for line in sample for word in line.split() if "," in word]
+        is_aligned |= 2 * sum(map(bool, map(is_number, words))) > len(words)
+    is_aligned = is_aligned and not _has_header(lines, sample, ranked[0])
     ranked.insert(0 if is_aligned else len(ranked), ALIGNED)
     if expected is None:
         return ranked[0]
-    head = [MARK.sub("", line, 1) if MARK.match(line) else line for line in lines[:_HEAD_LINES]]
+    head = [*map(unmarked, lines[:_HEAD_LINES])]
     return max(
         ranked, key=lambda d: max((_names_in(line, d, expected) for line in head), default=0)
     )
@@ -95,6 +102,21 @@ def _votes(sample: Sequence[str], delimiter: str) -> tuple[int, int]:
     rows = [cells for line in sample if len(cells := split_line(line, delimiter)) > 1]
     numbers = "".join(cell for cells in rows for cell in cells if is_number(cell))
     return sum(map(numbers.count, "0123456789")), len(rows)
+
+
+def _has_header(lines: Sequence[str], sample: Sequence[str], delimiter: str) -> bool:
+    """Whether the delimiter splits the line above the first numbers as it does most others."""
+    width = statistics.mode(len(split_line(line, delimiter)) for line in sample)
+    rows = [split_line(unmarked(line), delimiter) for line in lines[:_HEAD_LINES]]
+    headers = (
+        names
+        for names, cells in pairwise(rows)
+        if len(names) == len(cells) == width > 1 and is_number(cells[-1])
+    )
+    return any(
+        all(map(is_word, names)) and not any(map(is_number, delimiter.join(names).split()))
+        for names in headers
+    )
 
 
 def _names_in(line: str, delimiter: str, expected: Expected) -> int:

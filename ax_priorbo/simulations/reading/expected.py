@@ -14,11 +14,13 @@ class Expected:
         names: The study's names for them.
         renames: From the file's names to those.
         ranges: For each that holds numbers, their bounds, which may be infinite.
+        labels: The values of the study's choices, in lower case.
     """
 
     names: Sequence[str]
     renames: Mapping[str, str] = field(default_factory=dict)
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    labels: frozenset[str] = frozenset()
 
     def places(self, header: Sequence[str]) -> dict[str, int]:
         """Return the column of each name for which the header has exactly one."""

@@ -15,14 +15,13 @@ Row = tuple[int, Cells]
 ALIGNED = " "
 """The delimiter of text whose columns are set apart by any number of spaces."""
 
-_SAMPLE = 60
-_TAG = re.compile(r"#[0-9a-fA-F]+")  # a run's number, or a colour
+_TAG = re.compile(r"#(?:\d+|[0-9a-fA-F]{6})")  # a run's number, or a colour
 _Item = TypeVar("_Item")
 
 
-def spread(items: Sequence[_Item]) -> Sequence[_Item]:
+def spread(items: Sequence[_Item], count: int = 60) -> Sequence[_Item]:
     """Return a sample from the whole length, in which a long preamble counts for little."""
-    return items[:: max(1, len(items) // _SAMPLE)]
+    return items[:: max(1, len(items) // count)]
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,15 @@
 import re
 from dataclasses import dataclass
 
-from ax_priorbo.simulations.reading.cells import Cells, at, extent, filled, is_number, is_word
+from ax_priorbo.simulations.reading.cells import (
+    Cells,
+    at,
+    extent,
+    filled,
+    is_for_notes,
+    is_number,
+    is_word,
+)
 from ax_priorbo.simulations.reading.expected import Expected
 from ax_priorbo.simulations.reading.grid import ALIGNED, Grid
 from ax_priorbo.simulations.reading.names import matches, split_unit, unit_in_cell
@@ -44,7 +52,11 @@ def _as_header(place: int, grid: Grid, shape: Shape) -> Header:
     if place and "" in names and grid.rows[place - 1][0] == line - 1:
         above = grid.rows[place - 1][1]
         interlocks = any(name and not at(above, i) for i, name in enumerate(names))
-        if interlocks and sum(map(is_word, above)) == filled(above) > 1:
+        if (
+            interlocks
+            and not grid.is_comment(above[0])
+            and sum(map(is_word, above)) == filled(above) > 1
+        ):
             spanning = ["" if matches(cell, names) else cell for cell in above]
             names = tuple(name or at(tuple(spanning), i) for i, name in enumerate(names))
     return Header(place, names)
@@ -64,15 +76,17 @@ def _with_names(grid: Grid, shape: Shape, expected: Expected) -> Header | None:
 def _above_numbers(grid: Grid, shape: Shape) -> Header | None:
     """Return the header of the first block of numbers that is more than a few settings."""
     header, rivals, count = None, [], 0
+    first: dict[Cells, Header] = {}  # joined files repeat their header
     for place, (_, cells) in enumerate(grid.rows[:_DEEPEST]):
         if grid.is_comment(cells[0]) or not shape.fits(cells):
             if _could_head(rival := _as_header(place, grid, shape), shape):
                 rivals.append(rival)
+                first.setdefault(rival.names, rival)
             continue
         if rivals:
             best = _best(rivals, grid, shape)
             if header is None or _replaces(best, header, grid, shape):
-                header, count = best, 0
+                header, count = first[best.names], 0
         rivals, count = [], count + 1
         if header and count >= ENOUGH_ROWS:
             break
@@ -95,10 +109,16 @@ def _coverage(header: Header, shape: Shape) -> int:
     return len({*filter(is_word, header.names[: shape.width])}) + header.row_names
 
 
+def _are_identifiers(header: Header) -> bool:
+    return all(_IDENTIFIER.fullmatch(split_unit(name)[0]) for name in header.names if name)
+
+
 def _replaces(later: Header, earlier: Header, grid: Grid, shape: Shape) -> bool:
     is_set_off = grid.rows[later.place][0] > grid.rows[later.place - 1][0] + 1
+    # Between spaces, any remark falls into cells.
+    is_split = grid.delimiter != ALIGNED and filled(grid.rows[later.place][1]) > 1
     return (
-        (is_set_off or len(shape.numeric) > 1)
+        (is_set_off or (is_split and len(shape.numeric) > 1 and _are_identifiers(later)))
         and _coverage(later, shape) >= _coverage(earlier, shape)
         and not {*filter(None, later.names)} & {*earlier.names}
     )
@@ -114,17 +134,20 @@ def _best(rivals: list[Header], grid: Grid, shape: Shape) -> Header:
         return grid.is_comment(grid.rows[header.place][1][0])
 
     def is_units(header: Header) -> bool:
-        own = grid.rows[header.place][1]
+        own = names_in(grid.rows[header.place], grid, shape)
         units = [cell for cell in own if cell and unit_in_cell(cell) is not None]
         # T, P and V are names, unless there are names just above them.
+        are_letters = all(len(unit) == 1 for unit in units)
         below_names = any(
-            0 < line(header) - line(other) <= 2 and is_comment(other) <= is_comment(header)
+            0 < line(header) - line(other) <= 2
+            and _coverage(other, shape) >= _coverage(header, shape)
+            and not (are_letters and is_comment(other))
             for other in rivals
         )
         return 2 * len(units) > filled(own) and (below_names or units[-1][0] in "[(")
 
-    rivals = [rival for rival in rivals if not is_units(rival)] or rivals
     lines = {line(rival) for rival in rivals}
+    rivals = [rival for rival in rivals if not is_units(rival)] or rivals
     top = max(lines)  # of the last lines that follow one another
     while top - 1 in lines:
         top -= 1
@@ -134,14 +157,16 @@ def _best(rivals: list[Header], grid: Grid, shape: Shape) -> Header:
         row = grid.rows[header.place]
         # Names that share a group repeat, as a group's own name does; only the lower row counts.
         repeats = len(names) - len(set(names)) if line(header) > top else 0
+        is_whole = all(map(is_for_notes, header.names[shape.width :]))
         return (
             _coverage(header, shape) + (repeats if _is_under_groups(header, grid) else 0),
-            line(header) >= top,
             grid.delimiter == ALIGNED or filled(row[1]) > 1,
+            line(header) >= top,
+            grid.delimiter != ALIGNED or is_whole,
             not is_comment(header),
             header.names[1:] == row[1][1:] or grid.delimiter == ALIGNED,
-            shape.width > 2 and all(map(_IDENTIFIER.fullmatch, names)),
-            extent(header.names) == shape.width,
+            shape.width > 2 and _are_identifiers(header),
+            is_whole,
             header.place,
         )
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ax_priorbo.simulations.reading.body import Body, is_for_notes, numeric_columns
+from ax_priorbo.simulations.reading.body import Body, numeric_columns
 from ax_priorbo.simulations.reading.captions import full_names, unit_row
-from ax_priorbo.simulations.reading.cells import Cells, at, is_number, is_word
+from ax_priorbo.simulations.reading.cells import Cells, at, is_for_notes, is_number, is_word
 from ax_priorbo.simulations.reading.expected import Expected
 from ax_priorbo.simulations.reading.grid import Grid, Row
 from ax_priorbo.simulations.reading.header import Header, find_header
@@ -50,17 +50,20 @@ def layout_of(grid: Grid, form: dict[str, str], expected: Expected | None = None
     check_shape(len(rows), len(names), str(grid.path))
     _note_preamble(grid, header, shape, notes)
     numeric, wanted = numeric_columns(rows, grid, len(names)), None
+    labels = expected.labels if expected else frozenset()
     if expected:
         places = expected.places(names)
-        numeric = sorted({*numeric, *(places[name] for name in expected.ranges if name in places)})
+        if expected.ranges:
+            known = {column for name, column in places.items() if name in expected.ranges}
+            numeric = sorted({*numeric} - {*places.values()} | known)
         wanted = [*places.values()] or None
     captions, stated = [grid.rows[header.place]], Cells()
     if found := unit_row(header, grid, numeric):
         notes.on_line(found[0][0], "Read units", warn=False)
         captions, stated = [*captions, found[0]], found[1]
         rows = [row for row in rows if row is not found[0]]
-    runs = Body(grid, rows, names, captions, numeric, wanted, notes).runs()
-    lines, columns = _without_summaries(runs, len(names), numeric, notes)
+    runs = Body(grid, rows, names, captions, numeric, wanted, labels, notes).runs()
+    lines, columns = _without_summaries(runs, len(names), numeric, labels, notes)
     _note_columns(names, columns, runs and rows, grid, notes)
     units = [split_unit(name)[1] or at(stated, i) for i, name in enumerate(names)]
     form = form | {"header in line": str(grid.rows[header.place][0])}
@@ -77,20 +80,22 @@ def _note_preamble(grid: Grid, header: Header, shape: Shape, notes: Notes) -> No
 
 
 def _without_summaries(
-    runs: Sequence[Row], width: int, numeric: Sequence[int], notes: Notes
+    runs: Sequence[Row], width: int, numeric: Sequence[int], labels: frozenset[str], notes: Notes
 ) -> tuple[list[int], list[Cells]]:
     lines, rows = [line for line, _ in runs], [cells for _, cells in runs]
     columns = [tuple([cells[i] for cells in rows]) for i in range(width)]
     if not runs:
         return lines, columns
-    summaries = summary_rows(columns, numeric)
+    found = summary_rows(columns, numeric).items()
+    summaries = {row: label for row, label in found if label.casefold() not in labels}
     for row, label in sorted(summaries.items()):
         notes.on_line(lines[row], "Skipped statistics", label)
     if summaries:
         lines = [line for row, line in enumerate(lines) if row not in summaries]
         columns = [tuple(c for row, c in enumerate(cs) if row not in summaries) for cs in columns]
     first = columns[0]
-    if len(first) > 2 and is_word(first[-1]) and all(map(is_number, first[:-1])):
+    is_odd = len(first) > 2 and is_word(first[-1]) and first[-1].casefold() not in labels
+    if is_odd and all(map(is_number, first[:-1])):
         notes.on_line(lines[-1], "Took a row with a word for its number as a run", first[-1])
     return lines, columns
 

@@ -4,8 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from ax_priorbo.simulations.reading.body import is_for_notes
-from ax_priorbo.simulations.reading.cells import is_number
+from ax_priorbo.simulations.reading.cells import is_for_notes, is_number
 from ax_priorbo.simulations.reading.decimals import MARK_NAMES, OTHER, Spelling, plain, signs_in
 from ax_priorbo.simulations.reading.grid import ALIGNED
 from ax_priorbo.simulations.reading.layout import Layout

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from ax_priorbo.simulations.reading import aligned
-from ax_priorbo.simulations.reading.cells import MARK, Cells, at, extent, filled, is_number
+from ax_priorbo.simulations.reading.cells import Cells, at, extent, filled, is_number, unmarked
 from ax_priorbo.simulations.reading.delimited import DELIMITERS, split_line
 from ax_priorbo.simulations.reading.grid import ALIGNED, Grid, Row, spread
 from ax_priorbo.simulations.reading.names import unguarded
@@ -16,7 +16,7 @@ from ax_priorbo.simulations.reading.names import unguarded
 ENOUGH_ROWS = 3
 """So many rows alike are a table, and no longer a block of settings above one."""
 
-_CAPTION = re.compile(r"^\w[\w ]*[:=]\s*")  # as in "Columns: gain flow power"
+_CAPTION = re.compile(r"^\w+(?::\s+|\s*=\s*)")  # as in "Columns: gain flow power"
 _COUNTER = re.compile(r"(?i)(?:run|trial|case|step|eval)?[ _]?(?:id|index|no\.?|nr\.?|number)?")
 
 
@@ -57,8 +57,13 @@ def shape_of(grid: Grid) -> Shape:
 
 def names_in(row: Row, grid: Grid, shape: Shape) -> Cells:
     """Return a row's cells as names, split so as to be as many as the data's, if they can be."""
-    splits = [tuple(map(unguarded, cells)) for cells in _splits(row, grid, shape)]
-    return next((cells for cells in splits if extent(cells) == shape.width), splits[0])
+    splits = list(_splits(row, grid, shape))
+    fitting = [cells for cells in splits if extent(cells) == shape.width]
+    if grid.delimiter == ALIGNED and not fitting:
+        words = aligned.rejoined(aligned.words(unmarked(grid.text(row).strip())), " ", attach=True)
+        # More names than cells leave room for notes; one fewer, for the rows' labels.
+        fitting = [min([words, *splits], key=lambda cells: abs(len(cells) - shape.width - 0.4))]
+    return tuple(map(unguarded, (fitting or splits)[0])) or ("",)
 
 
 def has_row_names(names: Cells, grid: Grid, shape: Shape) -> bool:
@@ -83,30 +88,29 @@ def has_row_names(names: Cells, grid: Grid, shape: Shape) -> bool:
 
 def _splits(row: Row, grid: Grid, shape: Shape) -> Iterator[Cells]:
     first, *others = row[1]
-    cells = (_unmarked(first), *others)
+    cells = (unmarked(first), *others)
     if grid.delimiter is None:
         yield cells
         return
-    line = _unmarked(grid.text(row).strip())
+    line = unmarked(grid.text(row).strip())
     if grid.delimiter == ALIGNED:
         # An index has no name, so the header starts to the right of it.
         start = re.match(r"\s*\S+", grid.text(shape.sample[0])) if shape.sample else None
         index = ("",) if start and grid.text(row)[: start.end()].isspace() else ()
-        yield index + aligned.rejoined(aligned.words(line), " ", attach=True) or ("",)
-        yield from (index + split for split in aligned.header_splits(line))
-    else:
-        yield cells
-        yield aligned.rejoined(cells, grid.delimiter)
-        if not cells[0] and first:
-            yield cells[1:]
-        if grid.delimiter == "\t" and all(len(c) != len(cells) for _, c in shape.sample):
-            yield tuple(filter(None, cells))  # extra tabs line the names up
-    # A program may write its header with another delimiter than its rows, or with a caption.
-    if grid.delimiter == ALIGNED or filled(cells) == 1:
-        for text in (line, _CAPTION.sub("", line), re.sub(r'^\((".*")\)$', r"\1", line)):
-            yield from (split_line(text, d) for d in DELIMITERS if d in text)
-            yield from aligned.header_splits(text)
+        yield from (index + split for split in _other_splits(line))
+        return
+    yield cells
+    yield aligned.rejoined(cells, grid.delimiter)
+    if not cells[0] and first:
+        yield cells[1:]
+    if grid.delimiter == "\t" and all(len(c) != len(cells) for _, c in shape.sample):
+        yield tuple(filter(None, cells))  # extra tabs line the names up
+    if filled(cells) == 1:
+        yield from _other_splits(line)
 
 
-def _unmarked(text: str) -> str:
-    return text[mark.end() :] if (mark := MARK.match(text)) else text
+def _other_splits(line: str) -> Iterator[Cells]:
+    """A program may write its header with another delimiter than its rows, or with a caption."""
+    for text in dict.fromkeys([_CAPTION.sub("", line), line, re.sub(r'^\((".*")\)$', r"\1", line)]):
+        yield from (split_line(text, d) for d in DELIMITERS if d in text)
+        yield from aligned.header_splits(text)

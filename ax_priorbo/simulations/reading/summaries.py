@@ -67,10 +67,8 @@ def _among_identifiers(column: Cells) -> list[int]:
         is_identifiers = counts[""] > sum(counts[name] for name in names)
     else:
         is_identifiers = 2 * sum(bool(_DIGIT.search(cell)) for cell in others) > len(others)
-    # A setting may be 1, 2 or max, and then all of them recur.
-    is_setting = all(_IS_EXTREME(name) and counts[name] > 1 for name in names) and any(
-        counts[cell] > 1 for cell in others
-    )
+    # A setting may be 1, 2 or max. Its values recur, as identifiers do not.
+    is_setting = all(map(_IS_EXTREME, names)) and 2 * len(others) <= sum(counts[c] for c in others)
     if is_setting or not is_identifiers:
         return []
     return [row for row, cell in enumerate(column) if cell in names]
