@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import NoReturn
 
 from ax_priorbo.commands.remedies import reworded
-from ax_priorbo.launch import is_command
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _INIT = "write a study file and an empty results sheet for these tables"
@@ -115,7 +114,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             said.add((kind, line))
             print(f"ax-priorbo: {kind}: {line}", file=sys.stderr)
 
-    if is_command():
+    if arguments is None:
         _own_the_process()
     level = logging.root.manager.disable
     logging.disable(logging.INFO)  # Ax reports each trial that is replayed

@@ -26,11 +26,13 @@ def at_bounds(view: View) -> list[str]:
                 blocked.append("lowered" if side == "lower" else "raised")
         if len(blocked) == 1:  # an equality blocks both ways everywhere, which is no news
             stopped.append(f"{units.bare(name)} cannot be {blocked[0]}")
-    beyond = "A better setting may lie beyond, so widen the range if the plant allows it."
-    rule = "The setting lies on a parameter constraint"
-    return [f"{'; '.join(bounded)}. {beyond}"] * bool(bounded) + [
-        f"{rule}: {'; '.join(stopped)}."
-    ] * bool(stopped)
+    sentences = []
+    if bounded:
+        advice = "A better setting may lie beyond, so widen the range if the plant allows it."
+        sentences.append(f"{'; '.join(bounded)}. {advice}")
+    if stopped:
+        sentences.append(f"The setting lies on a parameter constraint: {'; '.join(stopped)}.")
+    return sentences
 
 
 def at_limits(view: View) -> tuple[str, bool]:
@@ -46,12 +48,15 @@ def at_limits(view: View) -> tuple[str, bool]:
     )
     binds = any(_holds_back(view, limit) for limit in view.config.limits_on(view.quantity))
     bounds = " and ".join(units.amount(spelt(bound), name) for bound in sorted(view.bounds))
-    return (
+    words = (
         f"Expect {units.bare(name)} to average {units.amount(mean, name)} ({low} to {high}); its "
         f"{'limits are' if view.bounds[1:] else 'limit is'} {bounds}."
-        + " The setting sits on the limit, and single runs may break it." * may_break
-        + " The limit holds the result back: better runs broke it." * binds
-    ), may_break or binds
+    )
+    if may_break:
+        words += " The setting sits on the limit, and single runs may break it."
+    if binds:
+        words += " The limit holds the result back: better runs broke it."
+    return words, may_break or binds
 
 
 def _holds_back(view: View, limit: Limit) -> bool:

@@ -17,6 +17,8 @@ from ax_priorbo.analysis.calibration import level_and_gain
 from ax_priorbo.analysis.slices import Slice, padded, slices
 from ax_priorbo.analysis.view import View
 
+_COLUMNS = ["parameter", "value", "simulation", "mean", "low", "high", "supported"]
+
 
 class ResponsePlot(Card):
     """The model along each parameter through the recommended setting, beside the tables' curves."""
@@ -56,9 +58,7 @@ class ResponsePlot(Card):
             _add_star(figure, place, line, centre)
         figure.update_yaxes(range=ends)
         add_limits(figure, view)
-        return table[
-            ["parameter", "value", "simulation", "mean", "low", "high", "supported"]
-        ], figure
+        return table[_COLUMNS], figure
 
 
 def _add_curves(figure: go.Figure, place: Place, line: Slice, curves: pd.DataFrame) -> None:

@@ -98,12 +98,9 @@ def _gain(view: View, pick: Pick, best: Recommendation) -> str:
         return f"{sentence} but broke a limit."
     if number not in pick.numbers:
         return f"{sentence} but lies outside the search space."
-    ahead = view.quantity.sign * (
-        pick.draws[:, pick.place] - pick.draws[:, pick.numbers.index(number)]
-    )
-    return f"{sentence}." + " The difference may be only noise." * bool(
-        np.quantile(ahead, 0.025) < 0
-    )
+    gains = pick.draws[:, pick.place] - pick.draws[:, pick.numbers.index(number)]
+    is_sure = np.quantile(view.quantity.sign * gains, 0.025) >= 0
+    return f"{sentence}." if is_sure else f"{sentence}. The difference may be only noise."
 
 
 def _change(view: View, gain: float, start: float, width: float) -> str:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ax_priorbo.commands.expressions import names_in
+from ax_priorbo.commands.strategy_keys import WITHOUT_TABLES
 from ax_priorbo.commands.study_file import StudyFile, read_study
 from ax_priorbo.commands.toml_text import as_toml, choose
 from ax_priorbo.simulations.columns import MIN_ROWS, coordinates, find, lookalike, missing
@@ -20,8 +21,9 @@ def checked_study(path: Path) -> StudyFile:
     """Return the study, unless names clash, or a table lacks a column or holds a faulty cell."""
     study = read_study(path)
     _check_names(study)
-    for simulation in study.simulations:
-        _check_table(simulation, study)
+    if study.strategy.get("method") not in WITHOUT_TABLES:
+        for simulation in study.simulations:
+            _check_table(simulation, study)
     if (listed := study.strategy.get("candidates")) is not None:
         tuned = [p.name for p in study.parameters if not p.is_fixed]
         if lacking := [name for name in tuned if find(listed, name) is None]:
@@ -36,17 +38,10 @@ def _check_names(study: StudyFile) -> None:
     parameters = [parameter.name for parameter in study.parameters]
     optimised = [name for weights in study.objectives for name, _ in weights]
     for limit in study.limits:
-        if any(name in parameters for name, _ in limit.weights):
-            raise ValueError(
-                f"{study.path}: {as_toml(limit.text)} is about a parameter. Change its bounds, or "
-                "move it to parameter_constraints."
-            )
         if len(study.objectives) == 1 and limit.weights[0][0] in optimised:
             raise ValueError(
                 f"{study.path}: {as_toml(limit.text)} limits the objective itself. Remove it."
             )
-    if both := [name for name in optimised if name in parameters]:
-        raise ValueError(f"{study.path}: {both[0]!r} is a parameter, so it cannot be optimised.")
     for rule in study.parameter_constraints:
         where = f"{study.path}: the parameter constraint {as_toml(rule)}"
         if not re.search("[<>=]=", rule):

@@ -22,6 +22,7 @@ NAMES = {
     ],
     "replication": ["auto", "fixed", "ocba", "inc", "inc+", "doubling"],
 }
+WITHOUT_TABLES = ("plain", "sko", "spo", "spo-ocba", "smac", "spo+")
 
 
 def check_strategy(options: Mapping[str, Any], *, has_limits: bool) -> None:

@@ -63,7 +63,7 @@ class StudyFile:
     @property
     def names(self) -> list[str]:
         """Those of the parameters, and then of the metrics."""
-        return [*(parameter.name for parameter in self.parameters), *self.metrics]
+        return list(dict.fromkeys([*(p.name for p in self.parameters), *self.metrics]))
 
 
 def read_study(path: Path) -> StudyFile:

@@ -12,17 +12,14 @@ from ax_priorbo.simulations.columns import unit_conflicts
 def entries_of(study: StudyFile, *, will_create: bool = False) -> list[Entry]:
     """Return the runs so far. A sheet that does not exist has none."""
     sheet = study.results["path"]
+    entries = entries_in(study, sheet) if sheet.exists() else []
     if not sheet.exists():
         columns = f"Give it the columns {', '.join(study.names)}."
         remedy = "It is started now." if will_create else columns
-        warnings.warn(
-            f"{sheet} does not exist, so there are no results yet. {remedy}", stacklevel=2
-        )
-        return []
-    entries, units = entries_in(study, sheet), units_of(study)
+        message = f"{sheet} does not exist, so there are no results yet. {remedy}"
+        warnings.warn(message, stacklevel=2)
     tables = {str(simulation.name): simulation.units for simulation in study.simulations}
-    # The tables' units are compared among themselves when their emulators are built.
-    for conflict in unit_conflicts(units, {sheet.name: units} | tables):
+    for conflict in unit_conflicts(study.names, {sheet.name: units_of(study)} | tables):
         warnings.warn(conflict, stacklevel=2)
     return entries
 

@@ -8,7 +8,8 @@ import pytest
 
 from ax_priorbo.cli import main
 from ax_priorbo.commands.file_checks import checked_study
-from ax_priorbo.commands.strategy_keys import NAMES
+from ax_priorbo.commands.strategy_keys import NAMES, WITHOUT_TABLES
+from ax_priorbo.commands.study_results import entries_of
 from ax_priorbo.engine.methods import METHODS
 from ax_priorbo.engine.replication import RuleName
 from tests.studies import bowl, heated, table
@@ -30,7 +31,6 @@ MISTAKES = {
     'objective = "cost"': "only once",
     'outcome_constraints = ["heat <= 2,5"]': "a decimal point",
     'outcome_constraints = ["heat <= 1.1 * baseline"]': "Give the limit as a number",
-    'outcome_constraints = ["x <= 1"]': "move it to parameter_constraints",
     'outcome_constraints = ["cost <= 9"]': "limits the objective itself",
     'outcome_constraints = ["heat <= 3"]': "results.csv has no column 'heat'",
     'parameter_constraints = ["x + yy <= 3"]': "no parameter 'yy'. Did you mean 'y'?",
@@ -95,6 +95,7 @@ def test_mistakes_and_init_need_neither_ax_nor_torch():
 
 def test_the_names_that_are_checked_early_are_the_engines():
     assert {"method": [*METHODS], "replication": [*get_args(RuleName)]} == NAMES
+    assert tuple(name for name, m in METHODS.items() if not m.uses_simulations) == WITHOUT_TABLES
 
 
 @pytest.mark.parametrize(("encoding", "ending"), [("utf-8-sig", "\r\n"), ("utf-16", "\r")])
@@ -134,3 +135,17 @@ def test_a_row_that_lacks_a_metric_is_pointed_out(capsys):
     Path("study.toml").write_text(study_with('outcome_constraints = ["heat <= 3"]'))
     assert main(["suggest", "study.toml"]) == 0
     assert "row 2 counts as finished, but has no 'heat'" in capsys.readouterr().err
+
+
+def test_a_parameter_may_be_priced_in_the_objective():
+    table(bowl, rows=3).to_csv("results.csv", index=False)
+    Path("study.toml").write_text(HEAD.replace("-cost", "-cost - 0.1 * y") + PARAMETERS)
+    assert main(["suggest", "study.toml"]) == 0
+
+
+def test_a_sheet_in_another_unit_than_a_table_is_pointed_out():
+    table(bowl, rows=20).rename(columns={"y": "y [l/s]"}).to_csv("model.csv", index=False)
+    Path("results.csv").write_text("x,y [l/min],cost\n")
+    Path("study.toml").write_text(study_with('simulations = ["model.csv"]'))
+    with pytest.warns(UserWarning, match="in l/min in 'results.csv' but in l/s in 'model'"):
+        entries_of(checked_study(Path("study.toml")))
