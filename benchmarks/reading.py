@@ -1,7 +1,8 @@
 """What it costs to read a clean CSV file, and to refuse one that is over the limit.
 
 Run it as `python -m benchmarks.reading`. To time another version, name its checkout with
-`--package`. Each measurement has a process of its own, so that peak memory is its own too.
+`--package`. The files are read by a fresh process, whose peak memory so far is given with each;
+it includes Ax and torch.
 """
 
 import argparse
@@ -20,16 +21,20 @@ _READ = """
 import json, resource, sys, time
 from ax_priorbo import Simulation
 
-times, outcome = [], "read"
-for _ in range(int(sys.argv[2])):
-    start = time.process_time()
-    try:
-        Simulation.from_file(sys.argv[1])
-    except ValueError as error:
-        outcome = "refused" if "the limit is" in str(error) else str(error)
-    times.append(time.process_time() - start)
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-print(json.dumps({"outcome": outcome, "seconds": min(times), "peak MB": round(peak / 1e6)}))
+results = {}
+for name, (path, repeats) in json.loads(sys.argv[1]).items():
+    times, outcome = [], "read"
+    for _ in range(repeats):
+        start = time.process_time()
+        try:
+            Simulation.from_file(path)
+        except ValueError as error:
+            outcome = "refused" if "the limit is" in str(error) else str(error)
+        times.append(time.process_time() - start)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    peak *= 1 if sys.platform == "darwin" else 1024
+    results[name] = {"outcome": outcome, "seconds": min(times), "peak MB": round(peak / 1e6)}
+print(json.dumps(results))
 """
 
 
@@ -58,18 +63,16 @@ def _large_files(folder: Path) -> dict[str, tuple[Path, int]]:
 
 
 def main() -> None:
-    """Print the least processor seconds of `Simulation.from_file`, and the process's peak memory."""
+    """Print the least processor seconds of `Simulation.from_file`, and the peak memory."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--package", type=Path, default=Path(__file__).parents[1])
     parser.add_argument("--clean-only", action="store_true", help="leave out the large files")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        files = _clean_files(Path(folder))
-        files |= {} if options.clean_only else _large_files(Path(folder))
-        results = {}
-        for name, (path, repeats) in files.items():
-            command = [sys.executable, "-c", _READ, str(path), str(repeats)]
-            results[name] = json.loads(subprocess.check_output(command, cwd=options.package))
+        files = {} if options.clean_only else _large_files(Path(folder))
+        files |= _clean_files(Path(folder))
+        command = [sys.executable, "-c", _READ, json.dumps(files, default=str)]
+        results = json.loads(subprocess.check_output(command, cwd=options.package))
     print(pd.DataFrame.from_dict(results, orient="index").round(4).to_string())
 
 

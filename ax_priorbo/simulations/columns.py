@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -151,6 +152,6 @@ def position(cell: object, categories: tuple[str, ...]) -> float:
 
 
 def _value(label: object) -> object:
-    text = unguarded(str(label)).casefold()
+    text = unicodedata.normalize("NFC", unguarded(str(label))).casefold()
     number = {"true": 1.0, "false": 0.0}.get(text, as_number(text.removesuffix("%")))
     return text if number is None or np.isnan(number) else number

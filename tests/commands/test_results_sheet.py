@@ -16,6 +16,7 @@ from ax_priorbo.commands.results_sheet import (
     sheet_format,
     sheet_units,
 )
+from ax_priorbo.simulations.reading.names import matches
 
 NAMES = ["gain", "flow", "power"]
 HEAD = "gain,flow,power\n"
@@ -109,10 +110,11 @@ SHEETS = {
 
 
 @pytest.mark.parametrize("kind", SHEETS)
-def test_a_typed_sheet_gives_its_runs_and_says_what_it_assumed(runs, kind):
+def test_a_typed_sheet_gives_its_runs_and_says_what_it_assumed(runs, path, kind):
     content, expected, note = SHEETS[kind]
     found, said = runs(content)
     assert found == expected
+    assert len(matches("flow", sheet_columns(path))) == 1
     assert note in said
     assert bool(note) == bool(said)
 

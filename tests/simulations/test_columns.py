@@ -28,6 +28,7 @@ def test_coordinates_are_logarithms_and_positions():
     ("cells", "categories"),
     [
         (["B", " a "], ("a", "b")),
+        (["u\N{COMBINING DIAERESIS}", "u"], ("u", "ü")),
         (["a", "A"], ("A", "a")),
         ([True, False], ("False", "True")),
         ([1, 0], ("False", "True")),

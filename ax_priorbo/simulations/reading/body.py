@@ -137,7 +137,9 @@ class Body:
         own = [at(cells, i) for i in self.numeric]
         numbers, words = sum(map(bool, map(is_number, own))), sum(map(is_word, own))
         if not numbers:
-            return not any(map(is_failure, own))
+            texts = [i for i in range(1, len(self.names)) if i not in self.numeric]
+            is_run = texts and self.grid.delimiter != ALIGNED and all(at(cells, i) for i in texts)
+            return not is_run and not any(map(is_failure, own))
         # Such as "Elapsed time, 12.5". But "auto, 12.5" may fill a row.
         is_prose = self.grid.delimiter == ALIGNED and all(map(is_word, cells[:3]))
         is_full = len(cells) == len(self.names) and all(own) and not is_prose

@@ -13,7 +13,7 @@ from ax_priorbo.simulations.reading.cells import (
     is_rule,
     unmarked,
 )
-from ax_priorbo.simulations.reading.grid import ALIGNED, Grid, Row
+from ax_priorbo.simulations.reading.grid import ALIGNED, Grid, Row, spread
 from ax_priorbo.simulations.reading.header import Header
 from ax_priorbo.simulations.reading.names import NUMBERED, unit_in_cell
 
@@ -60,9 +60,16 @@ def _units(row: Row, header: Header, grid: Grid, numeric: Collection[int]) -> Ce
         return None
     units = {i: unit_in_cell(cell) for i, cell in enumerate(cells) if cell}
     known = [i for i, unit in units.items() if unit is not None]
-    telling = [
-        i for i in known if cells[i][0] in "[(" or (i in numeric and units[i] and cells[i] != "1")
-    ]
+    # Without brackets, only a column of numbers shows that A or m is no category.
+    telling = all(cells[i][0] in "[(" for i in units) or any(
+        i in numeric and cells[i] != "1" for i in known
+    )
+    later = [c for line, c in spread(grid.rows) if line > row[0] and c != row[1]]
+    is_run = any(
+        at(c, i) == cells[i] for i in units if i not in numeric and units[i] != "" for c in later
+    )
+    if is_run or (not any(units.values()) and len(known) < len(units)):
+        return None  # such as a run with dashes for its results
     if not (is_captioned or (telling and 2 * len(known) > len(units))):
         return None
     if grid.delimiter == ALIGNED and len(cells) != extent(header.names):

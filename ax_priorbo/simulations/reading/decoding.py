@@ -42,6 +42,9 @@ def decode_bytes(raw: bytes, path: Path, encoding: str | None) -> tuple[str, str
             ) from error
         text, encoding = _in_code_page(raw, path)
     if "\0" in text:
+        if "\n" in (start := text.partition("\0")[0]) and "".join(start.split()).isprintable():
+            line = start.count("\n") + 1
+            raise ValueError(f"{path}, line {line} has a NUL character. Remove it, or that line.")
         raise _binary(path)
     return text.removeprefix("\N{ZERO WIDTH NO-BREAK SPACE}").removesuffix(
         "\x1a"

@@ -88,7 +88,7 @@ def _delimiter(lines: Sequence[str], expected: Expected | None) -> str:
         words = [word for line in sample for word in line.split() if "," in word]
         is_aligned |= 2 * sum(map(bool, map(is_number, words))) > len(words)
     is_aligned = is_aligned and not _has_header(lines, sample, ranked[0])
-    ranked.insert(0 if is_aligned else len(ranked), ALIGNED)
+    ranked.insert(0 if is_aligned or (expected and not present) else len(ranked), ALIGNED)
     if expected is None:
         return ranked[0]
     head = [*map(unmarked, lines[:_HEAD_LINES])]

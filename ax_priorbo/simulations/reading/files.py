@@ -22,10 +22,10 @@ from ax_priorbo.simulations.reading.notes import Notes
 from ax_priorbo.simulations.reading.numbers import with_plain_numbers
 from ax_priorbo.simulations.reading.records import json_table
 from ax_priorbo.simulations.reading.size import (
-    MOST_BYTES,
+    CHUNK,
     check_bytes,
     check_shape,
-    read_within_limits,
+    check_text,
 )
 from ax_priorbo.simulations.reading.workbooks import as_text, sheet_grid
 
@@ -106,30 +106,33 @@ def _open_table(
             raise ValueError(
                 f"{path} is a {kind} file, which has no {option}. Leave that option out."
             )
-    form = {"format": kind} | ({"compression": compression} if compression else {})
-    notes = Notes()
-    with formats.unpacked(path) as (stream, _):
-        if kind in (formats.TEXT, formats.JSON):
-            raw = read_within_limits(stream, path, is_json=kind == formats.JSON)
-        elif compression:  # these formats are not read from start to end
-            raw = stream.read(MOST_BYTES + 1)
-            check_bytes(len(raw), path, whole=False)
+    form, notes = {"format": kind} | ({"compression": compression} if compression else {}), Notes()
     if kind in (formats.TEXT, formats.JSON):
-        text, form["encoding"] = decode_bytes(raw, path, encoding)
+        with formats.unpacked(path) as (stream, _):
+            check_text(stream, path, is_json=kind == formats.JSON)
+        text, form["encoding"] = decode_bytes(_content(path), path, encoding)
         if kind == formats.TEXT:
             grid = split_rows(text, path, expected)
             form["delimiter"] = "spaces" if grid.delimiter == ALIGNED else repr(grid.delimiter)
             return layout_of(grid, form, expected)
         table = json_table(text, path, notes)
     else:
-        with io.BytesIO(raw) if compression else path.open("rb") as file:
+        with io.BytesIO(_content(path)) if compression else path.open("rb") as file:
             if kind == formats.WORKBOOK:
-                return layout_of(sheet_grid(file, path, sheet), form, expected)
-            reader = {formats.PARQUET: _parquet, formats.MATLAB: matlab_table}.get(
-                kind, numpy_table
-            )
-            table = reader(file, path, notes)
+                grid, form["sheet"] = sheet_grid(file, path, sheet)
+                return layout_of(grid, form, expected)
+            readers = {formats.PARQUET: _parquet, formats.MATLAB: matlab_table}
+            table = readers.get(kind, numpy_table)(file, path, notes)
     return Reading(table, units_in(str(name).strip() for name in table.columns), form, notes)
+
+
+def _content(path: Path) -> bytes:
+    content = io.BytesIO()
+    with formats.unpacked(path) as (stream, _):
+        while chunk := stream.read(CHUNK):
+            content.write(chunk)
+            check_bytes(content.tell(), path, whole=False)
+    return content.getvalue()
 
 
 def new_names(labels: list[str], columns: Mapping[str, str], path: Path) -> dict[str, str]:

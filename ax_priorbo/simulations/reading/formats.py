@@ -26,7 +26,7 @@ _READABLE = {
     rb"PK\x03\x04|\xd0\xcf\x11\xe0": WORKBOOK,
     rb"\x93NUMPY": NPY,
     rb".{124}(?:\x00\x01IM|\x01\x00MI)": MATLAB,
-    rb'(?:\xef\xbb\xbf)?\s*(?:(?:\[\s*)?\{\s*"|\[\s*\[\s*["\d-])': JSON,
+    rb'(?:\xef\xbb\xbf)?(?:(?://|```)[^\n]*\n)*\s*(?:(?:\[\s*)?\{\s*"|\[\s*\[\s*["\d-])': JSON,
 }
 _COMPRESSIONS: dict[bytes, tuple[str, Any]] = {
     rb"\x1f\x8b": ("gzip", gzip.open),

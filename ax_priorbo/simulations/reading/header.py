@@ -96,12 +96,15 @@ def _above_numbers(grid: Grid, shape: Shape) -> Header | None:
 def _could_head(header: Header, shape: Shape) -> bool:
     over_numbers = [at(header.names, column) for column in shape.numeric]
     words = [(i, name) for i, name in enumerate(header.names) if is_word(name)]
+    labels = [(i, name) for i, name in words if i not in shape.numeric]
     return (
         len(words) >= min(2, shape.width)
         and 2 * sum(map(is_word, over_numbers)) >= len(over_numbers)
         and not any(map(is_number, over_numbers))
         # A failed run has words for numbers too, but its labels are those of other runs.
-        and not any(at(cells, i) == name for i, name in words for _, cells in shape.sample)
+        and not (
+            labels and all(any(at(c, i) == name for _, c in shape.sample) for i, name in labels)
+        )
     )
 
 
@@ -165,6 +168,8 @@ def _best(rivals: list[Header], grid: Grid, shape: Shape) -> Header:
             grid.delimiter != ALIGNED or is_whole,
             not is_comment(header),
             header.names[1:] == row[1][1:] or grid.delimiter == ALIGNED,
+            # Under a single column of numbers, later rows may be runs with a word for theirs.
+            -header.place * (len(shape.numeric) == 1 and not is_comment(header)),
             shape.width > 2 and _are_identifiers(header),
             is_whole,
             header.place,

@@ -56,7 +56,7 @@ def layout_of(grid: Grid, form: dict[str, str], expected: Expected | None = None
         if expected.ranges:
             known = {column for name, column in places.items() if name in expected.ranges}
             numeric = sorted({*numeric} - {*places.values()} | known)
-        wanted = [*places.values()] or None
+        wanted = [*places.values()] or [*range(len(names))]
     captions, stated = [grid.rows[header.place]], Cells()
     if found := unit_row(header, grid, numeric):
         notes.on_line(found[0][0], "Read units", warn=False)

@@ -82,7 +82,7 @@ def matches(wanted: str, names: Iterable[str]) -> list[str]:
     """Return the names that stand for the wanted one: those that come closest, if several do."""
     names = list(names)
     if wanted in names:
-        return [wanted]
+        return [wanted] * names.count(wanted)
     if alike := [name for name in names if unguarded(name).casefold() == wanted.casefold()]:
         return alike
     bare, unit = split_unit(wanted)

@@ -95,8 +95,6 @@ def _verdict(
         # Where commas are usual, numbers get pasted in with points and typed with commas.
         usual = mark == "." and delimiter != ";"
         return _Verdict(mark, f"since other columns have decimal {MARK_NAMES[mark]}s", not usual)
-    if in_file == {other} and any(mark in c.separators for c in columns):
-        return _Verdict(other, "since other columns mark thousands so")
     # Spreadsheets, which group thousands, put tabs or semicolons between numbers like 1.638.
     if not in_file and mark == "." and delimiter in (",", ALIGNED) and not column.has_hundreds:
         return _Verdict(mark)

@@ -1,6 +1,5 @@
 """How large a table may be. Beyond this, reading or saving it could exhaust the memory."""
 
-import io
 from collections import Counter
 from pathlib import Path
 from typing import IO
@@ -9,7 +8,7 @@ import numpy as np
 
 MOST_ROWS, MOST_CELLS, MOST_BYTES = 2_000_000, 50_000_000, 500_000_000
 
-_CHUNK = 2**20
+CHUNK = 2**18
 _REMEDY = (
     "Pass a random sample of the rows, and only the columns needed; an emulator needs no more."
 )
@@ -39,14 +38,14 @@ def check_counts(rows: int, cells: int, what: str, *, whole: bool = True) -> Non
             )
 
 
-def read_within_limits(stream: IO[bytes], path: Path, *, is_json: bool = False) -> bytes:
-    """Return a text's bytes. Its lines and cells are counted as they come, before any is parsed."""
-    content, counts = io.BytesIO(), Counter[str]()
-    chunk = stream.read(_CHUNK)
+def check_text(stream: IO[bytes], path: Path, *, is_json: bool = False) -> None:
+    """Refuse a text that is too large. Its lines and cells are counted, and none of it is kept."""
+    size, counts = 0, Counter[str]()
+    chunk = stream.read(CHUNK)
     while chunk:
-        content.write(chunk)
+        size += len(chunk)
         counts.update(_separators(chunk))
-        chunk = stream.read(_CHUNK)
+        chunk = stream.read(CHUNK)
         lines = max(counts["\n"], counts["\r"])
         delimiters = max(counts[delimiter] for delimiter in ",;\t|")
         cells = delimiters + lines if 2 * delimiters >= lines else counts["words"]
@@ -55,9 +54,8 @@ def read_within_limits(stream: IO[bytes], path: Path, *, is_json: bool = False) 
         else:
             rows = lines - 1
             cells -= cells // max(lines, 1) if lines > 1 else 0  # the header's
-        check_bytes(content.tell(), path, whole=not chunk)
+        check_bytes(size, path, whole=not chunk)
         check_counts(rows, cells, str(path), whole=not chunk)
-    return content.getvalue()
 
 
 def _separators(chunk: bytes) -> dict[str, int]:

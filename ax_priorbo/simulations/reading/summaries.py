@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
@@ -39,18 +39,28 @@ def summary_rows(columns: Sequence[Cells], numeric: Sequence[int]) -> dict[int, 
         }
         if "" not in column:
             break
-    count = len(columns[0])
-    for row in range(max(2, count - _LAST_ROWS), count):
-        cells = [column[row] for column in columns]
-        label = next(filter(_STATISTIC.match, cells), "")
-        is_unlabelled = not cells[0] and all(columns[0][:row])
-        if row - 1 in found and 0 in numeric and is_word(cells[0]) and row > count - 4:
-            label = label or cells[0]
-        if row not in found and (label or is_unlabelled):
-            runs = [earlier for earlier in range(row) if earlier not in found]
-            if _is_calculated(row, runs, [columns[i] for i in numeric]):
-                found[row] = label
-    return found
+    labels = _last_labels(columns, found)
+    runs = [row for row in range(len(columns[0])) if row not in found and row not in labels]
+    numbers = [columns[i] for i in numeric]
+    return found | {
+        r: label for r, label in labels.items() if _is_calculated(r, label, runs, numbers)
+    }
+
+
+def _last_labels(columns: Sequence[Cells], found: Collection[int]) -> dict[int, str]:
+    """Return the rows at the end that have a statistic's name as no run has, or lack any label."""
+    labels, first = {}, columns[0]
+    for row in reversed(range(max(2, len(first) - _LAST_ROWS), len(first))):
+        if row in found:
+            continue
+        own = [c[row] for c in columns if _STATISTIC.match(c[row]) and c.count(c[row]) == 1]
+        if own or (not first[row] and first.count("") == 1):
+            labels[row] = own[0] if own else ""
+        elif row - 1 in found and is_word(first[row]):
+            labels[row] = first[row]  # a statistic in a language that is not listed
+        else:
+            break
+    return labels
 
 
 def _among_identifiers(column: Cells) -> list[int]:
@@ -67,16 +77,18 @@ def _among_identifiers(column: Cells) -> list[int]:
         is_identifiers = counts[""] > sum(counts[name] for name in names)
     else:
         is_identifiers = 2 * sum(bool(_DIGIT.search(cell)) for cell in others) > len(others)
-    # A setting may be 1, 2 or max. Its values recur, as identifiers do not.
-    is_setting = all(map(_IS_EXTREME, names)) and 2 * len(others) <= sum(counts[c] for c in others)
+    # A setting may be 1, 2 or max. Identifiers do not recur, and statistics come last.
+    is_setting = all(map(_IS_EXTREME, names)) and (
+        len(others) < 3 or len(counts) < len(column) or {*column[-len(names) :]} != names
+    )
     if is_setting or not is_identifiers:
         return []
     return [row for row, cell in enumerate(column) if cell in names]
 
 
-def _is_calculated(row: int, runs: Sequence[int], columns: Sequence[Cells]) -> bool:
+def _is_calculated(row: int, label: str, runs: Sequence[int], columns: Sequence[Cells]) -> bool:
     """Whether one formula gives all of the row's numbers from the runs, to the digits shown."""
-    formulas, tested = list(_FORMULAS), False
+    formulas, tested = [np.min, np.max] if _IS_EXTREME(label) else list(_FORMULAS), 0
     for column in columns:
         if not is_number(column[row]):
             continue
@@ -89,5 +101,5 @@ def _is_calculated(row: int, runs: Sequence[int], columns: Sequence[Cells]) -> b
         slack = 0.51 * step + 1e-9 * abs(float(text))
         with np.errstate(all="ignore"):
             formulas = [f for f in formulas if abs(f(values) - float(text)) <= slack]
-        tested = True
-    return tested and bool(formulas)
+        tested += bool(np.ptp(values))
+    return bool(formulas) and tested >= (1 if label else 2)

@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import IO
 
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
 from ax_priorbo.simulations.reading.grid import Grid
 from ax_priorbo.simulations.reading.size import check_shape
 
 
-def sheet_grid(file: IO[bytes], path: Path, name: str | None) -> Grid:
-    """Return the sheet of that name, or else the only one that is not empty."""
+def sheet_grid(file: IO[bytes], path: Path, name: str | None) -> tuple[Grid, str]:
+    """Return the sheet of that name or else the only one with a table, and what it is called."""
     try:
         with CalamineWorkbook.from_filelike(file) as book:
             names = book.sheet_names
@@ -21,13 +21,21 @@ def sheet_grid(file: IO[bytes], path: Path, name: str | None) -> Grid:
             "password, or as CSV."
         ) from error
     filled = [sheet for sheet in sheets if sheet.height]
+    filled = [sheet for sheet in filled if not _holds_only_notes(sheet)] or filled
     if not sheets or len(filled) > 1:
         raise ValueError(f"{path} has the sheets {names}. Choose one of them with sheet=...")
     if not filled:
-        return Grid(path, [])
+        return Grid(path, []), sheets[0].name
     check_shape(filled[0].height, filled[0].width, str(path))
     rows = (tuple(map(as_text, cells)) for cells in filled[0].to_python(skip_empty_area=False))
-    return Grid(path, [(line, cells) for line, cells in enumerate(rows, start=1) if any(cells)])
+    numbered = [(line, cells) for line, cells in enumerate(rows, start=1) if any(cells)]
+    return Grid(path, numbered), filled[0].name
+
+
+def _holds_only_notes(sheet: CalamineSheet) -> bool:
+    """Whether it has a single column, of text."""
+    is_narrow = sheet.start is not None and sheet.end is not None and sheet.start[1] == sheet.end[1]
+    return is_narrow and all(isinstance(cell, str) for (cell,) in sheet.to_python())
 
 
 def as_text(cell: object) -> str:

@@ -226,6 +226,23 @@ def test_a_space_in_a_label_does_not_make_the_comma_a_decimal_sign(opened):
     assert opened("name,zones\nDP 1,5\nDP 2,3\n")[0].table["zones"].tolist() == [5, 3]
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "depth,power\n1,7\nmax,9\n2,8\n1,6\n",
+        "depth,power\n1,7\n2,8\nauto,9\n",
+        "depth,mode\n1,dry\nmax,wet\n2,dry\n",
+        "mode,level\na,low\nb,2\nc,high\n",
+        "mode,power\n(b),-\n(a),7\n(b),8\n",
+        "mode,power\nb,no convergence\na,7\nb,8\n",
+    ],
+)
+def test_runs_with_words_among_numbers_are_all_kept(opened, content):
+    header, *lines = content.splitlines()
+    table = opened(content)[0].table
+    assert (",".join(table), len(table)) == (header, len(lines))
+
+
 def test_one_column_is_a_table(opened):
     assert opened("gain\n0.5\n2\n")[0].table["gain"].tolist() == [0.5, 2]
 

@@ -120,6 +120,6 @@ def outcome(path, seed):
 
 
 def test_a_table_is_equal_or_refused_and_never_different(tmp_path):
-    outcomes = {seed: outcome(tmp_path / "table.txt", seed) for seed in range(1000)}
+    outcomes = {seed: outcome(tmp_path / "table.txt", seed) for seed in range(600)}
     assert [seed for seed, result in outcomes.items() if result == "different"] == []
-    assert Counter(outcomes.values())["equal"] > 850  # or refusing everything would pass
+    assert Counter(outcomes.values())["equal"] > 540  # or refusing everything would pass

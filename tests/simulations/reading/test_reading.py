@@ -126,6 +126,13 @@ def test_a_workbook_with_several_sheets_needs_one_named(tmp_path):
             Simulation.from_file(path, sheet=sheet)
 
 
+def test_a_sheet_of_mere_notes_is_passed_over(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "sweeps.xlsx") as book:
+        pd.Series(["Made in May"]).to_excel(book, sheet_name="About", index=False, header=False)
+        EXPECTED.to_excel(book, sheet_name="dusty", index=False)
+    assert_frame_equal(Simulation.from_file(path).table, EXPECTED)
+
+
 def test_too_much_is_refused_before_it_is_read(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(600_000_000)
@@ -165,6 +172,7 @@ def test_name_and_columns(read):
         (CLEAN, {"decimal": ";"}, "decimal must be"),
         ("1,2\n3,4\n", {}, "has no header: line 1"),
         (bytes(range(256)) * 9, {}, "is not .* text"),
+        (CLEAN + "\0", {"encoding": "utf-8"}, "line 5 has a NUL"),
         (b"PAR1 cut off", {}, "damaged Parquet file"),
         (b"PK\x03\x04 cut off", {}, "cannot be read as a spreadsheet"),
         pytest.param("a,b\n" + "1,2\n" * 2_000_001, {}, "2,000,001 rows, but the limit", id="long"),
