@@ -14,8 +14,8 @@ from ax_priorbo.simulations.reading.cells import (
     unmarked,
 )
 from ax_priorbo.simulations.reading.grid import ALIGNED, Grid, Row, spread
-from ax_priorbo.simulations.reading.header import Header
 from ax_priorbo.simulations.reading.names import NUMBERED, unit_in_cell
+from ax_priorbo.simulations.reading.rivals import Header
 
 _UNITS_CAPTION = re.compile(r"(?i)(?:\w+_)?(?:units?|einheit(?:en)?|unités?)(?:_\w+)?:?")
 

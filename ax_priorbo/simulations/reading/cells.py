@@ -22,7 +22,7 @@ def _spelling(decimal: str, thousands: str) -> str:
 SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 """For each decimal sign, the pattern of a number."""
 
-is_number = re.compile(rf"{SPELLINGS['.']}|{SPELLINGS[',']}|[-+]?\d+\.").fullmatch
+is_number = re.compile(rf"[-+]?\d+(?:\.\d*)?|{SPELLINGS['.']}|{SPELLINGS[',']}").fullmatch
 is_failure = re.compile(
     r"(?i)[-+]?(?:nan|inf(?:inity)?)|n[/.]?a\.?|null|none|err(?:or)?|fail(?:ed|ure)?|crash(?:ed)?"
     r"|abandoned|aborted|diverged|unstable|time(?:d )?out|#n/a|#nv|#[a-z/0]+[!?]|#{3,}"

@@ -58,7 +58,7 @@ def _numbers_or_text(column: pd.Series) -> pd.Series:
     text = [str(cell).strip() for cell in column.astype(object).where(column.notna(), "").tolist()]
     if (quick := numbers_or_cells([cell or "nan" for cell in text])).dtype == np.float64:
         return quick
-    numbers = [as_number(cell) for cell in text]
+    numbers = [*map({cell: as_number(cell) for cell in set(text)}.get, text)]
     if None in numbers or (any(text) and np.isnan(np.array(numbers)).all()):
         return pd.Series([cell or None for cell in text], dtype="string")
     return pd.Series(numbers, dtype=np.float64)

@@ -26,12 +26,14 @@ def split_rows(text: str, path: Path, expected: Expected | None = None) -> Grid:
         lines[0] = "\n"
     try:
         delimiter = declared[1] if declared else _delimiter(lines, expected)
-        rows = _aligned_rows(lines) if delimiter == ALIGNED else _rows(lines, delimiter, path)
+        if delimiter == ALIGNED:
+            return Grid(path, _aligned_rows(lines), delimiter, lines)
+        is_padded = not text.isascii() or any(c in text for c in ' \t"' if c != delimiter)
+        return Grid(path, _rows(lines, delimiter, path, is_padded), delimiter, lines)
     except csv.Error as error:
         raise ValueError(
             f"{path} is not a CSV file ({error}). Close any open quote, or export it as CSV."
         ) from error
-    return Grid(path, rows, delimiter, lines)
 
 
 def split_line(line: str, delimiter: str) -> Cells:
@@ -42,10 +44,13 @@ def split_line(line: str, delimiter: str) -> Cells:
     return tuple(map(str.strip, cells))
 
 
-def _rows(lines: Sequence[str], delimiter: str, path: Path) -> list[Row]:
+def _rows(lines: Sequence[str], delimiter: str, path: Path, is_padded: bool) -> list[Row]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     # Tuples of text drop out of the garbage collector's sight, which halves the time.
-    rows = [(reader.line_num, tuple(map(str.strip, cells))) for cells in reader]
+    if is_padded:
+        rows = [(reader.line_num, tuple(map(str.strip, cells))) for cells in reader]
+    else:
+        rows = [(reader.line_num, tuple(cells)) for cells in reader]
     if len(rows) < len(lines):
         starts = [1, *(end + 1 for end, _ in rows[:-1])]
         for start, (end, cells) in zip(starts, rows, strict=True):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 from ax_priorbo.simulations.reading.body import Body, numeric_columns
@@ -9,12 +10,14 @@ from ax_priorbo.simulations.reading.captions import full_names, unit_row
 from ax_priorbo.simulations.reading.cells import Cells, at, is_for_notes, is_number, is_word
 from ax_priorbo.simulations.reading.expected import Expected
 from ax_priorbo.simulations.reading.grid import Grid, Row
-from ax_priorbo.simulations.reading.header import Header, find_header
+from ax_priorbo.simulations.reading.header import find_header
 from ax_priorbo.simulations.reading.names import split_unit
 from ax_priorbo.simulations.reading.notes import Notes
+from ax_priorbo.simulations.reading.rivals import Header
 from ax_priorbo.simulations.reading.shape import Shape, shape_of
 from ax_priorbo.simulations.reading.size import check_shape
 from ax_priorbo.simulations.reading.summaries import summary_rows
+from ax_priorbo.simulations.reading.widths import Columns
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,8 @@ def layout_of(grid: Grid, form: dict[str, str], expected: Expected | None = None
         notes.on_line(found[0][0], "Read units", warn=False)
         captions, stated = [*captions, found[0]], found[1]
         rows = [row for row in rows if row is not found[0]]
-    runs = Body(grid, rows, names, captions, numeric, wanted, labels, notes).runs()
+    fit = Columns(grid, captions[0], names, numeric, wanted, notes)
+    runs = Body(fit, rows, captions, labels).runs()
     lines, columns = _without_summaries(runs, len(names), numeric, labels, notes)
     _note_columns(names, columns, runs and rows, grid, notes)
     units = [split_unit(name)[1] or at(stated, i) for i, name in enumerate(names)]
@@ -82,8 +86,9 @@ def _note_preamble(grid: Grid, header: Header, shape: Shape, notes: Notes) -> No
 def _without_summaries(
     runs: Sequence[Row], width: int, numeric: Sequence[int], labels: frozenset[str], notes: Notes
 ) -> tuple[list[int], list[Cells]]:
-    lines, rows = [line for line, _ in runs], [cells for _, cells in runs]
-    columns = [tuple([cells[i] for cells in rows]) for i in range(width)]
+    # Slices of one long list are far quicker than picking cells row by row.
+    lines, cells = [line for line, _ in runs], [*chain.from_iterable(row for _, row in runs)]
+    columns = [tuple(cells[i::width]) for i in range(width)]
     if not runs:
         return lines, columns
     found = summary_rows(columns, numeric).items()

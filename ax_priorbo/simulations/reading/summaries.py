@@ -74,6 +74,7 @@ def _among_identifiers(column: Cells) -> list[int]:
     names |= {cell for cell in counts if _QUANTILE.fullmatch(cell) and "count" in names}
     others = [cell for cell in counts if cell and cell not in names]
     if not others:  # then it is a column of categories, unless most of it is blank
+        names = {name for name in names if _STATISTIC.fullmatch(name.rstrip(":. "))}
         is_identifiers = counts[""] > sum(counts[name] for name in names)
     else:
         is_identifiers = 2 * sum(bool(_DIGIT.search(cell)) for cell in others) > len(others)
