@@ -128,10 +128,10 @@ class Body:
         own = [at(cells, i) for i in columns.numeric]
         numbers, words = sum(map(bool, map(is_number, own))), sum(map(is_word, own))
         if not numbers:
-            texts = [i for i in range(1, len(columns.names)) if i not in columns.numeric]
-            is_run = (
-                texts and columns.grid.delimiter != ALIGNED and all(at(cells, i) for i in texts)
-            )
+            # A run has all its labels. A lone one at the start may be a remark, though.
+            texts = [i for i in range(len(columns.names)) if i not in columns.numeric]
+            has_labels = bool(texts) and all(at(cells, i) for i in texts)
+            is_run = has_labels and columns.grid.delimiter != ALIGNED and (texts != [0] or all(own))
             return not is_run and not any(map(is_failure, own))
         # Such as "Elapsed time, 12.5". But "auto, 12.5" may fill a row.
         is_prose = columns.grid.delimiter == ALIGNED and all(map(is_word, cells[:3]))

@@ -80,7 +80,8 @@ def _delimiter(lines: Sequence[str], expected: Expected | None) -> str:
 
     `csv.Sniffer` is misled by titles and by decimal commas.
     """
-    sample = [line for line in spread(lines) if not MARK.match(line)] or spread(lines)
+    first, *rest = spread(lines) or [""]
+    sample = [first, *([line for line in rest if not MARK.match(line)] or rest)]
     text = "".join([*lines[:_HEAD_LINES], *sample])
     present = [delimiter for delimiter in DELIMITERS if delimiter in text]
     if len(present) == 1 and ALIGNED not in text:
@@ -104,9 +105,10 @@ def _delimiter(lines: Sequence[str], expected: Expected | None) -> str:
 
 def _votes(sample: Sequence[str], delimiter: str) -> tuple[int, int]:
     """Return the digits in cells that are numbers, and the lines that have several cells."""
-    rows = [cells for line in sample if len(cells := split_line(line, delimiter)) > 1]
-    numbers = "".join(cell for cells in rows for cell in cells if is_number(cell))
-    return sum(map(numbers.count, "0123456789")), len(rows)
+    rows = [split_line(line, delimiter) for line in sample]
+    data = [cells for cells in rows[1:] or rows if len(cells) > 1]  # the first may be a title
+    numbers = "".join(cell for cells in data for cell in cells if is_number(cell))
+    return sum(map(numbers.count, "0123456789")), sum(len(cells) > 1 for cells in rows)
 
 
 def _has_header(lines: Sequence[str], sample: Sequence[str], delimiter: str) -> bool:

@@ -80,7 +80,7 @@ def _among_identifiers(column: Cells) -> list[int]:
         is_identifiers = 2 * sum(bool(_DIGIT.search(cell)) for cell in others) > len(others)
     # A setting may be 1, 2 or max. Identifiers do not recur, and statistics come last.
     is_setting = all(map(_IS_EXTREME, names)) and (
-        len(others) < 3 or len(counts) < len(column) or {*column[-len(names) :]} != names
+        not others or len(counts) < len(column) or {*column[-len(names) :]} != names
     )
     if is_setting or not is_identifiers:
         return []
