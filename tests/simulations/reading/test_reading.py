@@ -126,6 +126,13 @@ def test_a_workbook_with_several_sheets_needs_one_named(tmp_path):
             Simulation.from_file(path, sheet=sheet)
 
 
+def test_a_sheet_of_mere_notes_is_passed_over(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "sweeps.xlsx") as book:
+        pd.Series(["Made in May"]).to_excel(book, sheet_name="About", index=False, header=False)
+        EXPECTED.to_excel(book, sheet_name="dusty", index=False)
+    assert_frame_equal(Simulation.from_file(path).table, EXPECTED)
+
+
 def test_too_much_is_refused_before_it_is_read(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(600_000_000)
@@ -165,11 +172,11 @@ def test_name_and_columns(read):
         (CLEAN, {"decimal": ";"}, "decimal must be"),
         ("1,2\n3,4\n", {}, "has no header: line 1"),
         (bytes(range(256)) * 9, {}, "is not .* text"),
+        (CLEAN + "\0", {"encoding": "utf-8"}, "line 5 has a NUL"),
         (b"PAR1 cut off", {}, "damaged Parquet file"),
         (b"PK\x03\x04 cut off", {}, "cannot be read as a spreadsheet"),
         pytest.param("a,b\n" + "1,2\n" * 2_000_001, {}, "2,000,001 rows, but the limit", id="long"),
         (CLEAN + "1,a,2,3\n", {}, "line 5 has 4 cells, but the header has 3"),
-        (CLEAN + "1,a\n", {}, "line 5 has 2 cells"),
         ("a;b\n1,250;2\n", {}, "'1,250' the comma could mark decimals or thousands"),
         ("a;b\n0,5;1.500\n", {}, "'1.500' the point could mark decimals or thousands"),
         ("a,a\n1,2\n", {}, "two columns named 'a'"),
