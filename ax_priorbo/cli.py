@@ -52,6 +52,13 @@ def _parser() -> argparse.ArgumentParser:
     add = command("suggest", "print the next settings to run, as CSV")
     add("study", type=Path, help="the study's TOML file")
     add("--count", type=_at_least(1), default=1, help="how many settings (default: 1)")
+    add(
+        "--at",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a context, or a value to keep",
+    )
     add("--append", action="store_true", help="also add them to the results sheet")
 
     add = command("report", "write a study's HTML report")

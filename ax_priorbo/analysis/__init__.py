@@ -5,6 +5,7 @@ from ax_priorbo.analysis.leaders import LeadersPlot
 from ax_priorbo.analysis.mismatch import MismatchPlot
 from ax_priorbo.analysis.progress import ProgressPlot
 from ax_priorbo.analysis.response import ResponsePlot
+from ax_priorbo.analysis.schedule import SchedulePlot
 from ax_priorbo.analysis.trust import TrustPlot
 
 __all__ = [
@@ -13,5 +14,6 @@ __all__ = [
     "MismatchPlot",
     "ProgressPlot",
     "ResponsePlot",
+    "SchedulePlot",
     "TrustPlot",
 ]

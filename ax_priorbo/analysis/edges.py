@@ -14,7 +14,11 @@ def at_bounds(view: View) -> list[str]:
     """Return a sentence on the parameters at their bounds, and one on those that a rule stops."""
     space, units, bounded, stopped = view.record.space, view.units, [], []
     for name, parameter in space.tunable.items():
-        if name not in view.centre or name in space.held or not _has_inside(parameter):
+        if (
+            name not in view.centre
+            or name in (*space.held, *space.context)
+            or not _has_inside(parameter)
+        ):
             continue
         blocked = []
         for side, (end, gap, step) in zip(("lower", "upper"), _ways(view, parameter), strict=True):
@@ -62,6 +66,8 @@ def at_limits(view: View) -> tuple[str, bool]:
 def _holds_back(view: View, limit: Limit) -> bool:
     assert view.pick is not None
     assert view.pick.best is not None
+    if view.surrogates.changes:  # the better runs may have had better conditions
+        return False
     objective, expected = view.config.objective, view.pick.best.mean
     return any(
         limit.margin_in(run) < 0 < objective.sign * (objective.of(run)[0] - expected)

@@ -56,6 +56,17 @@ def leaders_grid(view: View) -> Grid:
     return grid
 
 
+def schedule_grid(view: View, schedule: pd.DataFrame) -> Grid:
+    """Return the numbers of a `SchedulePlot`, with the context first."""
+    space = view.record.space
+    names = [*dict.fromkeys([*space.context, *space.tunable])]
+    grid = [[*map(view.units.label, names)]]
+    for row in schedule[names].to_dict("records"):
+        setting = short_setting(space, {n: value for n, value in row.items() if pd.notna(value)})
+        grid.append([setting.get(name, "") for name in names])
+    return grid
+
+
 def front_grid(views: Mapping[str, View], config: OptimizationConfig) -> Grid:
     """Return the best trade-offs in the order of the first objective; empty if none is known.
 

@@ -30,6 +30,8 @@ class LeadersPlot(Card):
             raise DataRequiredError(
                 "Several objectives have no leader. Call client.get_pareto_frontier()."
             )
+        if view.record.space.context:
+            raise DataRequiredError("Each context has its own best setting. Use SchedulePlot.")
 
     def _draw(self, view: View) -> tuple[pd.DataFrame, go.Figure]:
         table, figure = leaders(view), go.Figure()

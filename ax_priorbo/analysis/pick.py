@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ax_priorbo.engine.errors import ResultsNeededError
+from ax_priorbo.engine.errors import ResultsNeededError, SpaceExhaustedError
 from ax_priorbo.engine.recommendation import Recommendation, recommendation
 from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.study import Study
@@ -42,12 +42,23 @@ class Pick:
 
 
 def pick_of(study: Study) -> Pick:
-    """Return the pick of a study that has one objective, and a result for it."""
-    try:
-        best = recommendation(study)
-    except ResultsNeededError:
-        best = None
+    """Return the pick of a study that has one objective, and a result for it.
+
+    With a context, it is for the conditions of the latest result, and has no rivals.
+    """
     record = study.record
+    latest = next(r.setting for r in record.runs[::-1] if record.tested[r.setting])
+    conditions = {name: record.setting(latest)[name] for name in record.space.context}
+    try:
+        best = recommendation(study, at=conditions)
+    except (ResultsNeededError, SpaceExhaustedError):
+        best = None
+    if best and conditions:
+        setting = dict(best.parameters)
+        alone = study.best_arm(study.options.tolerance).among([setting])
+        number = record.settings.index(setting) if best.tested else None
+        draws = record.config.objective.sign * np.asarray(alone.objective.draws)
+        return Pick(best, [setting], [number], draws, alone)
     untested = [dict(best.parameters)] if best and not best.tested else []
     best_arm = study.best_arm(study.options.tolerance, *untested)
     return Pick(

@@ -101,11 +101,12 @@ def _add_results(figure: go.Figure, done: pd.DataFrame) -> None:
 def _best_so_far(view: View) -> list[float]:
     """Return after each run the best mean of a setting that may run and has broken no limit.
 
-    It falls back when a repeat shows that a result was luck.
+    It falls back when a repeat shows that a result was luck. On a plant that changes there is
+    none, since it would only mark the best conditions.
     """
     sign, best, broken = view.quantity.sign, [], set()
     values: dict[str, list[float]] = defaultdict(list)
-    counts = view.quantity in view.config.objectives
+    counts = view.quantity in view.config.objectives and not view.surrogates.changes
     for run in view.runs.itertuples():
         if not run.feasible:
             broken.add(run.arm)

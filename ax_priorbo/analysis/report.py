@@ -17,11 +17,18 @@ from ax_priorbo.analysis import (
     MismatchPlot,
     ProgressPlot,
     ResponsePlot,
+    SchedulePlot,
     TrustPlot,
 )
 from ax_priorbo.analysis.base import Card
 from ax_priorbo.analysis.edges import at_bounds, at_limits
-from ax_priorbo.analysis.grids import front_grid, leaders_grid, runs_grid, setting_grid
+from ax_priorbo.analysis.grids import (
+    front_grid,
+    leaders_grid,
+    runs_grid,
+    schedule_grid,
+    setting_grid,
+)
 from ax_priorbo.analysis.units import Units
 from ax_priorbo.analysis.view import View
 from ax_priorbo.analysis.wording import findings
@@ -108,6 +115,7 @@ def _cards(views: Mapping[str, View], config: OptimizationConfig) -> Iterator[di
     """Yield first what an operator acts on, and then what the simulator's owner does."""
     objectives = [views[o.name] for o in config.objectives if o.name in views]
     wanted: list[tuple[Card, View]] = [
+        *((SchedulePlot(), view) for view in objectives),
         *((kind(), view) for kind in (ProgressPlot, ResponsePlot) for view in views.values()),
         *((LeadersPlot(), view) for view in objectives),
         *((k(), view) for view in objectives for k in (TrustPlot, AgreementPlot, MismatchPlot)),
@@ -123,11 +131,13 @@ def _cards(views: Mapping[str, View], config: OptimizationConfig) -> Iterator[di
             div_id=f"figure-{place}",
             config={"displayModeBar": False},
         )
-        is_leaders = isinstance(analysis, LeadersPlot)
-        about = f": {view.units.bare(view.name)}" * (len(config.quantities) > 1 and not is_leaders)
+        grid = leaders_grid(view) if isinstance(analysis, LeadersPlot) else None
+        if isinstance(analysis, SchedulePlot):
+            grid = schedule_grid(view, card.df)
+        about = f": {view.units.bare(view.name)}" * (len(config.quantities) > 1 and not grid)
         yield {
             "title": card.title + about,
             "subtitle": card.subtitle,
             "figure": figure,
-            "grid": leaders_grid(view) if is_leaders else None,
+            "grid": grid,
         }

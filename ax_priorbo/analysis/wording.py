@@ -13,8 +13,11 @@ from ax_priorbo.engine.record.objectives import OptimizationConfig
 _UNTRIED = "Settings that were never tried may be better still."
 
 
-def in_words(best: Recommendation, config: OptimizationConfig) -> list[str]:
-    """Return for a terminal what to expect of the recommended setting, and how sure that is."""
+def in_words(best: Recommendation, config: OptimizationConfig, *, at: bool = False) -> list[str]:
+    """Return for a terminal what to expect of the recommended setting, and how sure that is.
+
+    `at` says that it is for given conditions.
+    """
     low, high = best.interval
     # Further digits would lie well within the interval.
     digits = 1 + math.ceil(
@@ -23,7 +26,7 @@ def in_words(best: Recommendation, config: OptimizationConfig) -> list[str]:
     mean, lower, upper = (f"{value:.{min(max(digits, 3), 8)}g}" for value in (best.mean, low, high))
     return [
         f"{_expectation(config.objective.name, mean, lower, upper)} {_how_often(best)}.",
-        _confidence(best, config, f"{best.tolerance:.2g}"),
+        _confidence(best, config, f"{best.tolerance:.2g}", at),
         *_advice(best),
     ]
 
@@ -36,13 +39,29 @@ def findings(view: View) -> list[str]:
     best, (low, high) = pick.best, pick.best.interval
     mean, lower, upper = (rounded(value, high - low) for value in (best.mean, low, high))
     expectation = _expectation(units.bare(name), units.amount(mean, name), lower, upper)
+    at = bool(view.record.space.context)
     runs = f" ({runs_of(view.record, pick.number)})" * best.tested
     tolerance = units.amount(rounded(best.tolerance, best.tolerance), name)
     return [
         f"{expectation} {_how_often(best)}{runs}.",
-        _gain(view, pick, best),
-        " ".join([_chances(pick, best, view.config, tolerance), *_advice(best)]),
+        _conditions(view) if view.surrogates.changes else _gain(view, pick, best),
+        " ".join([_chances(pick, best, view.config, tolerance, at), *_advice(best)]),
     ]
+
+
+def _conditions(view: View) -> str:
+    """Say what the pick of a changing plant is for. No old run compares with it."""
+    now = "The plant may drift, so this is for now." * view.surrogates.drifts
+    if not (context := view.record.space.context):
+        return now
+    names = " and ".join(map(view.units.bare, context))
+    return f"This is for the {names} of the latest run; the schedule has others. {now}".rstrip()
+
+
+def _rivals(tolerance: str, at: bool, within: str = "") -> str:
+    if at:
+        return f"no other setting{within} is better by more than {tolerance} in these conditions."
+    return f"no other tested setting{within} is better by more than {tolerance}. {_UNTRIED}"
 
 
 def _expectation(name: str, mean: str, low: str, high: str) -> str:
@@ -55,22 +74,21 @@ def _how_often(best: Recommendation) -> str:
     return f"The setting has been run {'once' if best.runs == 1 else f'{best.runs} times'}"
 
 
-def _confidence(best: Recommendation, config: OptimizationConfig, tolerance: str) -> str:
+def _confidence(best: Recommendation, config: OptimizationConfig, tolerance: str, at: bool) -> str:
     limits = "it meets the constraints, and that " * bool(config.limits)
-    return (
-        f"The chance is {percent(best.confidence)} that {limits}no other tested setting is better "
-        f"by more than {tolerance}. {_UNTRIED}"
-    )
+    return f"The chance is {percent(best.confidence)} that {limits}{_rivals(tolerance, at)}"
 
 
-def _chances(pick: Pick, best: Recommendation, config: OptimizationConfig, tolerance: str) -> str:
+def _chances(
+    pick: Pick, best: Recommendation, config: OptimizationConfig, tolerance: str, at: bool
+) -> str:
     """Keep the two apart, or a safe pick with close rivals would read as a dangerous one."""
     if not config.limits:
-        return _confidence(best, config, tolerance)
+        return _confidence(best, config, tolerance, at)
     return (
         f"The chance is {percent(pick.selection.feasibility[pick.place])} that it meets the "
-        f"constraints on average, and {percent(best.confidence)} that it does and that no other "
-        f"tested setting within them is better by more than {tolerance}. {_UNTRIED}"
+        f"constraints on average, and {percent(best.confidence)} that it does and that "
+        + _rivals(tolerance, at, " within them")
     )
 
 

@@ -26,6 +26,7 @@ def checked_study(path: Path) -> StudyFile:
             _check_table(simulation, study)
     if (listed := study.strategy.get("candidates")) is not None:
         tuned = [p.name for p in study.parameters if not p.is_fixed]
+        tuned = [name for name in tuned if name not in study.strategy.get("context", ())]
         if lacking := [name for name in tuned if find(listed, name) is None]:
             raise ValueError(
                 f"{study.path}: the candidates have no column for {lacking}, only "
@@ -44,11 +45,17 @@ def _check_names(study: StudyFile) -> None:
             )
     for rule in study.parameter_constraints:
         where = f"{study.path}: the parameter constraint {as_toml(rule)}"
-        if not re.search("[<>=]=", rule):
-            raise ValueError(f'{where} needs <= or >=, as in "a + b <= 3".')
+        if not re.search("[<>]|==", rule):
+            raise ValueError(f'{where} needs <=, >= or ==, as in "a + b <= 3".')
         if unknown := names_in(rule, without=parameters):
             raise ValueError(
                 f"{where} has no parameter {unknown[0]!r}. {choose(unknown[0], parameters)}"
+            )
+    for key in ("context", "max_step"):
+        if unknown := [name for name in study.strategy.get(key, ()) if name not in parameters]:
+            raise ValueError(
+                f"{study.path}: {key} has no parameter {unknown[0]!r}. "
+                + choose(unknown[0], parameters)
             )
     tables = [simulation.name for simulation in study.simulations]
     if twice := [name for name in tables if tables.count(name) > 1]:

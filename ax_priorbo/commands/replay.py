@@ -24,7 +24,9 @@ def replayed(study: StudyFile, entries: list[Entry]) -> Client:
     """Return the client, with a trial for each row of the results and its emulators ready."""
     client, journal, sheet = client_of(study), Journal(study.path), study.results["path"]
     experiment = client._experiment
-    allowed, results = space_of(experiment.search_space), []
+    with ax_errors():
+        allowed = node_of(client).options.plant.applied_to(space_of(experiment.search_space))
+    results = []
     for row, entry in enumerate(entries):
         known = allowed.read(entry.setting)  # a typed 2.4 is a grid's 2.4000000000000004
         setting = known or entry.setting

@@ -10,6 +10,9 @@ STRATEGY_KEYS: Kinds = {
     **dict.fromkeys(("method", "replication"), str),
     **dict.fromkeys(("initial_trials", "budget", "seed"), int),
     **dict.fromkeys(("confidence", "tolerance", "safety"), (int, float)),
+    "context": list,
+    "drift": bool,
+    "max_step": dict,
 }
 
 # The engine's own tables need torch. A test keeps these equal to them.
@@ -36,6 +39,11 @@ def check_strategy(options: Mapping[str, Any], *, has_limits: bool) -> None:
             checks.share(key, value)
         elif key == "tolerance":
             checks.amount(key, value)
+        elif key == "context":
+            checks.texts(key, value, example="sun")
+        elif key == "max_step":
+            for name, step in value.items():
+                checks.amount(f"max_step of {name!r}", step)
     if "safety" in options and not has_limits:
         raise ValueError(
             "safety is the probability of meeting the outcome constraints, but there are none. "

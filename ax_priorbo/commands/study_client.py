@@ -16,6 +16,8 @@ from ax.exceptions.core import AxError
 from ax_priorbo.commands.expressions import Constraint
 from ax_priorbo.commands.parameter_entries import ParameterEntry
 from ax_priorbo.commands.study_file import StudyFile
+from ax_priorbo.engine.errors import InvalidInputError
+from ax_priorbo.engine.record.rules import parse
 from ax_priorbo.strategy.building import prior_strategy
 
 
@@ -33,24 +35,41 @@ class _ParsedConstraint(OutcomeConstraint):
 
 def client_of(study: StudyFile) -> Client:
     """Return a client without trials."""
-    client = Client()
+    client, (rules, others) = Client(), _by_reader(study.parameter_constraints)
     try:
         parameters = [*map(_config, study.parameters)]
-        client.configure_experiment(parameters, study.parameter_constraints, study.name)
+        client.configure_experiment(parameters, [*others], study.name)
         signs = {name: weight < 0 for weights in study.objectives for name, weight in weights}
         for name in study.metrics:
             client._experiment.add_metric(MapMetric(name, lower_is_better=signs.get(name)))
         client.set_optimization_config(_optimization_config(study))
     except (AxError, AttributeError, SyntaxError, TypeError, ValueError) as error:  # and SymPy's
         raise ValueError(
-            f"{study.path}: check the parameters, objective and constraints. {error}"
+            f"{study.path}: check the parameters, objective and constraints. "
+            + " ".join([*others.values(), str(error)])
         ) from error
     for entry in study.parameters:
         if entry.step and entry.bounds:  # float error can give Ax's grid a level beyond its bounds
             grid: Any = client._experiment.search_space[entry.name]
             grid.set_values([v for v in grid.values if v < entry.bounds[1] + entry.step / 2])
-    client.set_generation_strategy(prior_strategy(study.simulations, **study.strategy))
+    strategy = prior_strategy(study.simulations, parameter_constraints=rules, **study.strategy)
+    client.set_generation_strategy(strategy)
     return client
+
+
+def _by_reader(constraints: list[str]) -> tuple[list[str], dict[str, str]]:
+    """Return the parameter constraints that are arithmetic, and the others with our objection.
+
+    Ax reads a few of those, such as `sqrt(2) * a <= 1`, and study files may rely on that.
+    """
+    rules, others = [], {}
+    for text in constraints:
+        try:
+            parse(text)
+            rules.append(text)
+        except InvalidInputError as error:
+            others[text] = str(error)
+    return rules, others
 
 
 def _config(entry: ParameterEntry) -> RangeParameterConfig | ChoiceParameterConfig:

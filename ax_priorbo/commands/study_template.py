@@ -32,6 +32,11 @@ simulations = [
 # budget = 30        # the most runs that you can afford
 # confidence = 0.9   # on a noisy plant: repeat runs until the best setting is this sure
 
+# context = ["load"]         # parameters that you measure, not choose: suggest --at load=0.7
+# drift = true               # the plant changes over the runs
+# max_step = {{ kp = 0.2 }}    # the most that a parameter may move from one run to the next
+# parameter_constraints = ["kp * ki <= 2"]
+
 # These ranges are what the tables cover. NARROW THEM TO WHAT THE PLANT MAY RUN.
 # A range may also have step = 0.1, type = "int" or scaling = "log". Other keys go above this line.
 [parameters]

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from ax_priorbo.engine import checks
 from ax_priorbo.engine.errors import InvalidInputError
+from ax_priorbo.engine.record.parameters import Choice, Derived, Parameter, Range
 from ax_priorbo.engine.record.reach import check_steps
 from ax_priorbo.engine.record.rules import Rule, parse
 from ax_priorbo.engine.record.space import SearchSpace
@@ -62,7 +63,7 @@ class PlantOptions:
     def applied_to(self, space: SearchSpace) -> SearchSpace:
         """Return the space with the rules and the context; refuse names that do not fit it."""
         space = replace(space, rules=self.rules, context=self.context)
-        space.check_names()
+        _check_names(space)
         check_steps(self.max_step, space)
         return space
 
@@ -78,3 +79,34 @@ def _checked_steps(max_step: object) -> dict[str, float]:
             f"max_step is 0 for {stuck}. To hold a parameter, pass it in fixed_parameters."
         )
     return steps
+
+
+def _check_names(space: SearchSpace) -> None:
+    """Refuse `rules` and a `context` that do not fit the parameters."""
+    if unknown := [name for name in space.context if name not in space.tunable]:
+        raise InvalidInputError(
+            f"`context` names {unknown}. Give each a range or choices in "
+            f"client.configure_experiment, or choose among {list(space.tunable)}."
+        )
+    if space.tunable and space.tunable.keys() <= {*space.context}:
+        raise InvalidInputError("`context` names every parameter. Leave one to be tuned.")
+    if dependent := [name for name in space.context if name in space.conditions]:
+        raise InvalidInputError(
+            f"`context` names {dependent}, which other parameters can switch off. Make them "
+            "ordinary parameters."
+        )
+    numeric = [p.name for p in space.parameters if _is_number(p)]
+    usable = [name for name in numeric if name not in space.conditions]
+    for rule in space.rules:
+        if unknown := sorted(rule.names - {*usable}):
+            raise InvalidInputError(
+                f"The parameter constraint {rule.text!r} names {unknown}. It can use the "
+                f"numeric parameters that are neither derived nor dependent: {usable}."
+            )
+
+
+def _is_number(parameter: Parameter) -> bool:
+    if isinstance(parameter, Range | Derived):
+        return isinstance(parameter, Range)
+    values = parameter.values if isinstance(parameter, Choice) else (parameter.value,)
+    return not any(isinstance(value, str | bool) for value in values)

@@ -88,8 +88,13 @@ def _among_tested(study: Study, untested: bool) -> Recommendation:
     return pick if math.isnan(from_means) else replace(pick, bonferroni=from_means)
 
 
+def best_in(study: Study, pinned: Setting) -> Setting:
+    """Return the setting that `recommendation` gives for these conditions, without its figures."""
+    return study.generator.optimum(pinned, _CAUTION)
+
+
 def _in_conditions(study: Study, pinned: Setting) -> Recommendation:
-    optimum, surrogates = study.generator.optimum(pinned, _CAUTION), study.surrogates
+    optimum, surrogates = best_in(study, pinned), study.surrogates
     best_arm = study.best_arm(study.options.tolerance)
     rivals = rivals_of(optimum, surrogates, pinned, best_arm.tolerance)
     selection = best_arm.among([optimum, *(surrogates.cube.setting_at(x, pinned) for x in rivals)])

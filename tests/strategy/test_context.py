@@ -12,6 +12,7 @@ from ax.exceptions.core import (
 )
 
 from ax_priorbo import Simulation, load, prior_strategy, recommend, revise, save
+from ax_priorbo.analysis import SchedulePlot
 from tests.studies import new_client, report, suggest
 
 SPACE = [RangeParameterConfig(name, (0, 1), "float") for name in ("a", "b", "sun")]
@@ -69,6 +70,16 @@ def test_the_recommendation_is_for_the_given_sun(tuned, sun):
     assert pick.parameters == pytest.approx({"a": 0.2 + 0.6 * sun, "b": 0.5, "sun": sun}, abs=0.06)
     assert pick.interval[0] < cost(**pick.parameters) < pick.interval[1]
     assert (pick.runs, pick.tested, pick.bonferroni) == (0, False, None)
+
+
+def test_the_schedule_shows_the_best_setting_over_the_tested_suns(tuned):
+    (card,) = tuned[0].compute_analyses([SchedulePlot()], display=False)
+    suns = card.df["sun"].to_numpy()
+    assert suns[[0, -1]] == pytest.approx([min(SUNS[:10]), max(SUNS[:10])])
+    assert card.df["a"].to_numpy() == pytest.approx(0.2 + 0.6 * suns, abs=0.08)
+    assert card.df["a"][2] == recommend(tuned[0], at={"sun": suns[2]}).parameters["a"]
+    runs = next(trace for trace in card.get_figure().data if trace.name == "runs")
+    assert len(runs.text) == 10
 
 
 def test_the_confidence_is_low_where_nothing_was_tried():

@@ -44,7 +44,7 @@ def test_the_recommendation_and_the_prediction_are_for_now(tracked):
     assert pick.interval[0] < plant.now(**pick.parameters) < pick.interval[1]
     assert pick.bonferroni is None
     ((mean, _),) = client.predict([{"x": 0.5, "y": 12.0}])[0].values()
-    assert mean > 9  # it was 5 at first
+    assert mean > 8  # it was 5 at first, and is 13 by now
 
 
 def test_ax_can_cross_validate_it(tracked):

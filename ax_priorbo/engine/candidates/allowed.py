@@ -11,8 +11,7 @@ from ax_priorbo.engine.candidates.constraints import Constraint
 from ax_priorbo.engine.candidates.domain import SAME_POINT, Domain, FineGrid, ListedDomain
 from ax_priorbo.engine.candidates.nonlinear import NonlinearRules
 from ax_priorbo.engine.record.parameters import Range, Setting
-from ax_priorbo.engine.record.rules import Rule
-from ax_priorbo.engine.record.space import LinearConstraint, SearchSpace
+from ax_priorbo.engine.record.space import LinearConstraint
 from ax_priorbo.engine.surrogates.transforms import Cube
 
 _NEGLIGIBLE_STEP = 1e-9  # rounding to it keeps within a constraint's tolerance
@@ -31,8 +30,8 @@ def domain_of(cube: Cube, pinned: Setting) -> Domain:
             levels[i] = unit
         elif isinstance(parameter, Range) and parameter.step > _NEGLIGIBLE_STEP:
             fine[i] = FineGrid(parameter.step / width, partial(_rounded, parameter, origin, width))
-    linear, nonlinear = _by_form(cube.space)
-    inequalities, equalities = _by_kind([*cube.space.constraints, *linear])
+    linear, nonlinear = cube.space.by_form
+    inequalities, equalities = _by_kind(linear)
     domain = Domain(
         torch.stack(bounds, dim=1),
         levels,
@@ -57,21 +56,6 @@ def _listed(domain: Domain, cube: Cube) -> ListedDomain:
     if cube.space.rules or free:  # the others were checked when the rows were read
         rows = rows[domain.admits(rows)]
     return ListedDomain(domain.bounds, categorical=cube.categorical, settle=cube.settle, rows=rows)
-
-
-def _by_form(space: SearchSpace) -> tuple[list[LinearConstraint], list[Rule]]:
-    """Return the rules that are linear in the coordinates, and the others."""
-    linear, others = [], []
-    specs = {spec.name: spec for spec in space.inputs}
-    for rule in space.rules:
-        constants = {name: value for name, value in space.fixed.items() if name in rule.names}
-        used = [specs[name] for name in rule.names - constants.keys()]
-        is_bent = any(spec.log or spec.logit or spec.categories for spec in used)
-        if is_bent or (form := rule.linear_form(constants)) is None:
-            others.append(rule)
-        else:
-            linear.append(LinearConstraint(*form, rule.is_equality))
-    return linear, others
 
 
 def _rounded(parameter: Range, origin: float, width: float, unit: Tensor) -> Tensor:

@@ -100,6 +100,19 @@ class SearchSpace:
         """How the tables' columns map onto the coordinates."""
         return tuple(map(self._input, self.tunable.values()))
 
+    @cached_property
+    def by_form(self) -> tuple[list[LinearConstraint], list[Rule]]:
+        """All constraints that are linear in the coordinates, and then the other rules."""
+        linear, others = [*self.constraints], []
+        bent = {spec.name for spec in self.inputs if spec.log or spec.logit or spec.categories}
+        for rule in self.rules:
+            constants = {name: value for name, value in self.fixed.items() if name in rule.names}
+            if rule.names & bent or (form := rule.linear_form(constants)) is None:
+                others.append(rule)
+            else:
+                linear.append(LinearConstraint(*form, rule.is_equality))
+        return linear, others
+
     @property
     def size(self) -> float:
         """How many combinations of values there are; infinite if too many to list."""
@@ -124,8 +137,8 @@ class SearchSpace:
         return (
             all(p.allows(setting[name]) for name, p in self.tunable.items() if name in setting)
             and all(setting.get(name, value) == value for name, value in self.pinned({}).items())
-            and all(constraint.holds(setting) for constraint in self.constraints)
-            and all(rule.holds(setting) for rule in self.rules)
+            and all(constraint.holds(setting) for constraint in self.by_form[0])
+            and all(rule.holds(setting) for rule in self.by_form[1])
             and (self.catalogue is None or setting in self.catalogue)
         )
 
@@ -164,29 +177,6 @@ class SearchSpace:
                 + remedy.format(example)
             )
         return pinned
-
-    def check_names(self) -> None:
-        """Refuse `rules` and a `context` that do not fit the parameters."""
-        if unknown := [name for name in self.context if name not in self.tunable]:
-            raise InvalidInputError(
-                f"`context` names {unknown}. Give each a range or choices in "
-                f"client.configure_experiment, or choose among {list(self.tunable)}."
-            )
-        if self.tunable and self.tunable.keys() <= {*self.context}:
-            raise InvalidInputError("`context` names every parameter. Leave one to be tuned.")
-        if dependent := [name for name in self.context if name in self.conditions]:
-            raise InvalidInputError(
-                f"`context` names {dependent}, which other parameters can switch off. Make them "
-                "ordinary parameters."
-            )
-        numeric = [p.name for p in self.parameters if _is_number(p)]
-        usable = [name for name in numeric if name not in self.conditions]
-        for rule in self.rules:
-            if unknown := sorted(rule.names - {*usable}):
-                raise InvalidInputError(
-                    f"The parameter constraint {rule.text!r} names {unknown}. It can use the "
-                    f"numeric parameters that are neither derived nor dependent: {usable}."
-                )
 
     def coordinates(self, setting: Setting) -> list[float]:
         """Return the coordinates of a setting that has been `read`; 0 where it is switched off."""
@@ -230,10 +220,3 @@ class SearchSpace:
         return replace(
             parameter.input, parent=[*self.tunable].index(parent.name), presence=presence
         )
-
-
-def _is_number(parameter: Parameter) -> bool:
-    if isinstance(parameter, Range | Derived):
-        return isinstance(parameter, Range)
-    values = parameter.values if isinstance(parameter, Choice) else (parameter.value,)
-    return not any(isinstance(value, str | bool) for value in values)
