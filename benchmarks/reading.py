@@ -41,7 +41,7 @@ print(json.dumps(results))
 def _clean_files(folder: Path) -> dict[str, tuple[Path, int]]:
     """Return each file with the number of times that it is read."""
     rng, files = np.random.default_rng(0), {}
-    for rows, repeats in ((30, 200), (300, 100), (10_000, 10), (200_000, 3)):
+    for rows, repeats in ((30, 200), (300, 100), (10_000, 50), (200_000, 3)):
         table = pd.DataFrame(rng.normal(0, 100, (rows, 7)).round(4), columns=[*"abcdefy"])
         table.to_csv(path := folder / f"{rows}.csv", index=False)
         files[f"{rows:,} x 7"] = path, repeats

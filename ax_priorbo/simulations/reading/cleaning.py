@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 import pandas as pd
+import pyarrow
 
 # What programs write for a number they could not compute. In a text column these are categories.
 _NO_NUMBER = {"", "nan", "na", "n/a", "n.a.", "#n/a", "null"}
@@ -46,8 +47,9 @@ def as_number(cell: object) -> float | None:
 def numbers_or_cells(cells: Sequence[str]) -> pd.Series:
     """Return a column of text as floats if all of it plainly is numbers, or else as it is."""
     with suppress(ValueError):
-        values = np.fromiter(map(float, cells), np.float64, len(cells))
-        if "_" not in "".join(cells) and not np.isnan(values).all():
+        float(cells[0] if cells else "")  # Arrow is quick with numbers, but slow to refuse text
+        values = pyarrow.array(cells, pyarrow.string()).cast(pyarrow.float64()).to_numpy().copy()
+        if not np.isnan(values).all():
             return pd.Series(values)
     return pd.Series(cells, dtype=object)
 
@@ -55,7 +57,7 @@ def numbers_or_cells(cells: Sequence[str]) -> pd.Series:
 def _numbers_or_text(column: pd.Series) -> pd.Series:
     if column.dtype.kind in "iuf":
         return pd.Series(column.to_numpy(dtype=np.float64, na_value=np.nan))
-    text = [str(cell).strip() for cell in column.astype(object).where(column.notna(), "").tolist()]
+    text = [*map(str.strip, map(str, column.astype(object).where(column.notna(), "").tolist()))]
     if (quick := numbers_or_cells([cell or "nan" for cell in text])).dtype == np.float64:
         return quick
     numbers = [*map({cell: as_number(cell) for cell in set(text)}.get, text)]
