@@ -19,7 +19,7 @@ def entries_of(study: StudyFile, *, will_create: bool = False) -> list[Entry]:
         message = f"{sheet} does not exist, so there are no results yet. {remedy}"
         warnings.warn(message, stacklevel=2)
     tables = {str(simulation.name): simulation.units for simulation in study.simulations}
-    for conflict in unit_conflicts(study.names, {sheet.name: units_of(study)} | tables):
+    for conflict in unit_conflicts(study.names, tables | {sheet.name: units_of(study)}):
         warnings.warn(conflict, stacklevel=2)
     return entries
 

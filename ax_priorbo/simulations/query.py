@@ -31,6 +31,7 @@ class Input:
         bounds: A number's, as coordinates.
         parent: For a dependent parameter, the place of the input that switches it on.
         presence: Each coordinate of the parent, and whether this parameter exists there.
+        is_context: Whether it is measured, not chosen. A table then need not have it.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Input:
     bounds: tuple[float, float] = (-math.inf, math.inf)
     parent: int | None = None
     presence: tuple[tuple[float, bool], ...] = ()
+    is_context: bool = False
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from ax_priorbo.simulations.columns import (
     missing,
     position,
 )
+from ax_priorbo.simulations.context import within_context
 from ax_priorbo.simulations.emulators.tails import Knee, cliff_at_limit, cliff_of, knee_of
 from ax_priorbo.simulations.outliers import tame_range, worst_ordinary
 from ax_priorbo.simulations.query import Array, Input, Query, settle
@@ -132,6 +133,10 @@ def extract(table: pd.DataFrame, name: str, query: Query) -> Rows:
     elif query.sign:
         knee = knee_of(y[kept], query.sign)
         cliff = cliff_of(y[kept], query.sign, int(varied.sum()), crashes=bool(crashed.any()))
+        contexts = varied & [spec.is_context for spec in query.inputs]
+        if cliff is None and contexts.any():
+            levelled = within_context(y[kept], X[kept][:, contexts], query.sign)
+            cliff = cliff_of(levelled, query.sign, int(varied.sum()), crashes=False)
     if cliff is not None and crashed.any():
         notes.append(
             f"Simulation {name!r}: {crashed.sum()} of the rows left out lie together, so "
@@ -168,6 +173,7 @@ def _settings(table: pd.DataFrame, name: str, query: Query) -> tuple[Array, list
             for spec, column in zip(query.inputs, found, strict=True)
         ]
     )
+    absent = [spec.name for spec in query.inputs if spec.name in absent and not spec.is_context]
     until = f"Until then {'they are' if absent[1:] else 'it is'} taken not to matter."
     notes = [f"{missing(table, name, *absent)} {until}"] if absent else []
     return settle(torch.from_numpy(X), query.inputs).numpy(), notes

@@ -1,9 +1,10 @@
 """The acquisition functions that a method can name, each built on a fitted model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import cast
+from typing import Self, cast
 
 import torch
 from botorch.acquisition import AcquisitionFunction, PosteriorMean, UpperConfidenceBound
@@ -94,6 +95,21 @@ class AcquisitionFactory:
     def __call__(self, pending: Tensor, baseline: Baseline) -> AcquisitionFunction:
         """Return the function, given `p x d` pending points and what to improve on."""
         return self.kind.build(self, pending, baseline)
+
+    @torch.no_grad()
+    def relative_to(self, point: Tensor) -> Self:
+        """Return the factory of a model of `DenseGP`s that is sure of its value at a `d` point.
+
+        Under drift, most doubt is about the level of all settings alike. To expected improvement
+        that looks like a gain at the best setting itself, which it would then run for ever.
+        """
+        other, X = copy(self), point.unsqueeze(0)
+        sure = [
+            gp.condition_on_observations(X, gp.expected(X).unsqueeze(-1), X.new_zeros(1, 1))
+            for gp in cast(Sequence[DenseGP], self.committee.models)
+        ]
+        other.committee = Committee(sure, self.committee.weights)
+        return other
 
     def best_f(self, baseline: Baseline) -> Tensor:
         """Return the value that each acting member has to beat."""

@@ -48,7 +48,9 @@ class Search:
         """Return the acquisition function, discounted by the chance of a feasible result."""
         if self._config.is_multiple:
             return self._if_feasible(self._front.gain(pending))
-        gain = self._if_feasible(self.factory(pending, self._baseline))
+        factory, baseline = self.factory, self._baseline
+        factory = factory.relative_to(baseline.best) if self._surrogates.drifts else factory
+        gain = self._if_feasible(factory(pending, baseline))
         is_warped = self._data.scale.warp is not None and self._spec.kind.is_adaptive
         if not (is_warped and self.factory.kind.is_logarithmic):
             return gain

@@ -98,7 +98,8 @@ class SearchSpace:
     @cached_property
     def inputs(self) -> tuple[Input, ...]:
         """How the tables' columns map onto the coordinates."""
-        return tuple(map(self._input, self.tunable.values()))
+        inputs = map(self._input, self.tunable.values())
+        return tuple(replace(spec, is_context=spec.name in self.context) for spec in inputs)
 
     @cached_property
     def by_form(self) -> tuple[list[LinearConstraint], list[Rule]]:

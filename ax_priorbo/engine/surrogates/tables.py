@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from ax_priorbo.engine.errors import InvalidTableError
 from ax_priorbo.engine.record.objectives import OptimizationConfig, Quantity
 from ax_priorbo.engine.record.space import SearchSpace
-from ax_priorbo.simulations.columns import find, lookalike, missing
+from ax_priorbo.simulations.columns import find, lookalike, missing, unit_conflicts
 from ax_priorbo.simulations.emulators.emulation import answers, emulate
 from ax_priorbo.simulations.emulators.emulator import Emulator
 from ax_priorbo.simulations.query import Query
@@ -38,9 +38,13 @@ def emulators_for(
         for quantity, query in queries.items()
     }
     for name, simulation in simulations.items():
-        _check_columns(
-            simulation, name, config, [q for q in queries if name not in able[q]], warning
-        )
+        lacking = [quantity for quantity in queries if name not in able[quantity]]
+        _check_columns(simulation, name, space, config, lacking, warning)
+    if any(not simulation._answers for simulation in simulations.values()):  # so, only once
+        metrics = [term.name for quantity in queries for term in quantity.terms]
+        units = {name: simulation.units for name, simulation in simulations.items()}
+        for conflict in unit_conflicts(dict.fromkeys([*space.tunable, *metrics]), units):
+            warnings.warn(conflict, warning, stacklevel=2)
     try:
         return {
             quantity: dict(zip(able[quantity], emulate(able[quantity], query), strict=True))
@@ -53,6 +57,7 @@ def emulators_for(
 def _check_columns(
     simulation: Simulation,
     name: str,
+    space: SearchSpace,
     config: OptimizationConfig,
     lacking: Sequence[Quantity],
     warning: type[Warning],
@@ -64,7 +69,8 @@ def _check_columns(
     for quantity in lacking:
         metric = next(term.name for term in quantity.terms if find(table, term.name) is None)
         if len(lacking) == len(config.quantities):
-            raise InvalidTableError(missing(table, name, metric))
+            absent = [n for n in dict.fromkeys([*wanted, *space.tunable]) if find(table, n) is None]
+            raise InvalidTableError(missing(table, name, *absent))
         if ({*config.objectives} <= {*lacking} and quantity == config.objective) or lookalike(
             metric, spare
         ):

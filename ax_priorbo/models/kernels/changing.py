@@ -14,7 +14,9 @@ from ax_priorbo.models.kernels.local_gain import LocalGainKernel
 # Log sizes of a change in level, in gain, in the simulation's position and in the tilt.
 _WITH_CONTEXT, _WITH_AGE = (-1.0, -2.0, -2.5, -0.5), (-1.5, -2.5, -2.8, -0.5)
 _CONTEXT_LENGTH = BoundedNormal(0.0, 0.6, low=-2.0, high=2.0)
-_NEW_SHAPE = BoundedNormal(-2.0, 1.2, low=-8.0, high=2.0)
+_NEW_SHAPE = BoundedNormal(-2.0, 0.7, low=-8.0, high=2.0)
+# Of all terms together. Runs of one setting show only the level, and must speak for the rest.
+_SPEED = BoundedNormal(0.0, 1.5, low=-5.0, high=4.0)
 _PERSISTENCE = BoundedNormal(0.0, 1.5, low=-4.0, high=4.0)
 _SMOOTH_SPAN = BoundedNormal(-1.0, 1.5, low=-7.0, high=2.0)  # in unit ages
 _UNIT_AGE = 20.0  # trials
@@ -29,9 +31,9 @@ class _Changes(Module):
 
     log_sizes: Tensor
 
-    def __init__(self, members: int, usual: Sequence[float]) -> None:
+    def __init__(self, members: int, usual: Sequence[float], deviation: float) -> None:
         super().__init__()
-        prior = BoundedNormal(torch.tensor(usual), 1.2, low=-8.0, high=3.0)
+        prior = BoundedNormal(torch.tensor(usual), deviation, low=-8.0, high=3.0)
         prior.register(self, "log_sizes", (members, 1, len(usual)))
 
     def forward(self, a: Sequence[Tensor], b: Sequence[Tensor], diag: bool) -> Tensor:
@@ -52,6 +54,7 @@ class ChangingKernel(LocalGainKernel):
 
     log_context_length: Tensor
     log_new_shape: Tensor
+    log_speed: Tensor
     persistence: Tensor
     log_smooth_span: Tensor
 
@@ -70,11 +73,12 @@ class ChangingKernel(LocalGainKernel):
         self._chosen = [i for i in self._numeric if i not in context]
         self._centre = tested[:, self._chosen].mean(dim=0)
         if context:
-            self.with_context = _Changes(members, _WITH_CONTEXT)
+            self.with_context = _Changes(members, _WITH_CONTEXT, deviation=1.2)
             _CONTEXT_LENGTH.register(self, "log_context_length", (members, 1, len(context)))
         if drifts is not None:
-            self.with_age = _Changes(members, _WITH_AGE)
+            self.with_age = _Changes(members, _WITH_AGE, deviation=0.7)
             _NEW_SHAPE.register(self, "log_new_shape", (members,))
+            _SPEED.register(self, "log_speed", (members,))
             _PERSISTENCE.register(self, "persistence", (members,))
             _SMOOTH_SPAN.register(self, "log_smooth_span", (members,))
 
@@ -111,7 +115,7 @@ class ChangingKernel(LocalGainKernel):
         shape = correlation(X, X, self.log_lengthscale, False, self._categorical)
         shape = per_member((2 * self.log_new_shape).exp(), diag=False) * shape
         changes = self.with_age(modes, modes, diag=False) + shape
-        return per_member(self._drifts, diag=False) * shared * changes
+        return per_member(self._drifts * (2 * self.log_speed).exp(), diag=False) * shared * changes
 
     def _modes(self, features: Tensor) -> list[Tensor]:
         """Return the `... x M x n x k` features of each term of `_Changes`."""

@@ -13,6 +13,21 @@ def test_other_units_and_the_opposite_sign_still_guide(factor):
     assert trust(client)["weight"]["odd"] > 0.9
 
 
+def test_units_that_disagree_are_warned_of_once():
+    rows = table(bowl, rows=40)
+    priced = [Simulation(rows.rename(columns={"cost": f"cost [{u}]"})) for u in ("EUR", "USD")]
+    client = new_client(priced)
+    with pytest.warns(AxWarning, match="in EUR .* but in USD") as caught:
+        run(client, 2)
+    assert sum("in EUR" in str(warning.message) for warning in caught) == 1
+
+
+def test_all_missing_columns_are_named_at_once():
+    renamed = Simulation(table(bowl).rename(columns={"cost": "a", "y": "b"}))
+    with pytest.raises(UserInputError, match="'cost' or 'y'"):
+        suggest(new_client([renamed]))
+
+
 def test_a_table_of_part_of_the_space_is_not_believed_beyond_it():
     part = Simulation(table(bowl, rows=900).query("x < -0.5"))
     client = new_client([part])
