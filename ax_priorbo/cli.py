@@ -66,7 +66,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--output", type=Path, metavar="FILE", help="default: the study's name with .html")
 
     add = command("inspect", "show how a table is read, and how well it is emulated")
-    add("file", type=Path, help="a simulation's exported table")
+    add("file", type=Path, help="a table as text, a workbook, JSON, .npz or .mat")
     add("--metric", help="the column to emulate (default: the last one with numbers)")
     add("--parameters", nargs="+", metavar="COLUMN", help="default: the columns before the metric")
     _add_reading_options(add)

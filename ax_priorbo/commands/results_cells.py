@@ -1,52 +1,16 @@
 """The meaning of one cell in a results sheet. `where` begins the message of an error."""
 
 import math
-from types import SimpleNamespace
-from typing import Any, Protocol
+from typing import Any
 
+from ax_priorbo.commands.parameter_entries import ParameterEntry
 from ax_priorbo.simulations.columns import position
 from ax_priorbo.simulations.reading.cleaning import as_number
 
 _FAILED = ("failed", "abandoned")
 
 
-class SheetParameter(Protocol):
-    """What a sheet needs to know of a parameter. It is a range unless it has `values`."""
-
-    @property
-    def name(self) -> str:
-        """Its column's."""
-
-    @property
-    def kind(self) -> str:
-        """Ax's `parameter_type`: float, int, str or bool."""
-
-    @property
-    def bounds(self) -> tuple[float, float] | None:
-        """Of a range."""
-
-    @property
-    def values(self) -> tuple[Any, ...]:
-        """Of a choice. With only one, the parameter is fixed."""
-
-    @property
-    def ordered(self) -> bool:
-        """Whether a number between a choice's values has a meaning."""
-
-
-def as_sheet_parameter(parameter: Any) -> SheetParameter:
-    """Describe one of Ax's parameters."""
-    values = [parameter.value] if hasattr(parameter, "value") else getattr(parameter, "values", ())
-    return SimpleNamespace(
-        name=parameter.name,
-        kind=parameter.python_type.__name__,
-        bounds=None if values else (parameter.lower, parameter.upper),
-        values=tuple(values),
-        ordered=getattr(parameter, "is_ordered", False),
-    )
-
-
-def value(parameter: SheetParameter, cell: str, where: str) -> Any:
+def value(parameter: ParameterEntry, cell: str, where: str) -> Any:
     """Return the parameter's value."""
     values = list(parameter.values)
     if not cell:

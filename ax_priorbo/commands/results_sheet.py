@@ -6,9 +6,10 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ax_priorbo.commands.results_cells import SheetParameter, as_sheet_parameter, result, sem, value
+from ax_priorbo.commands.parameter_entries import ParameterEntry
+from ax_priorbo.commands.results_cells import result, sem, value
 from ax_priorbo.simulations.columns import lookalike
 from ax_priorbo.simulations.reading.decimals import Spelling, signs_in
 from ax_priorbo.simulations.reading.expected import Expected
@@ -16,9 +17,6 @@ from ax_priorbo.simulations.reading.files import new_names, read_cells
 from ax_priorbo.simulations.reading.layout import Layout
 from ax_priorbo.simulations.reading.notes import place
 from ax_priorbo.simulations.reading.numbers import note_split_numbers, with_plain_numbers
-
-if TYPE_CHECKING:
-    from ax.core import SearchSpace
 
 _ANY = (-math.inf, math.inf)
 
@@ -91,20 +89,8 @@ def sheet_units(
     return {name: u for name, i in places.items() if (u := layout.units[i] or percent.get(i))}
 
 
-def read_results(
-    space: "SearchSpace",
-    metrics: Sequence[str],
-    path: Path,
-    columns: Mapping[str, str] | None = None,
-    **form: str,
-) -> list[Entry]:
-    """Return the runs in order, for the parameters of an Ax search space."""
-    parameters = [*map(as_sheet_parameter, space.parameters.values())]
-    return read_entries(parameters, metrics, path, columns, **form)
-
-
 def read_entries(
-    parameters: Sequence[SheetParameter],
+    parameters: Sequence[ParameterEntry],
     metrics: Sequence[str],
     path: Path,
     columns: Mapping[str, str] | None = None,
@@ -140,7 +126,7 @@ def read_entries(
     return entries
 
 
-def _counts(parameter: SheetParameter) -> bool:
+def _counts(parameter: ParameterEntry) -> bool:
     return parameter.kind in ("float", "int")
 
 

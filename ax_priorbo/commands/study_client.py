@@ -60,7 +60,7 @@ def client_of(study: StudyFile) -> Client:
 def _by_reader(constraints: list[str]) -> tuple[list[str], dict[str, str]]:
     """Return the parameter constraints that are arithmetic, and the others with our objection.
 
-    Ax reads a few of those, such as `sqrt(2) * a <= 1`, and study files may rely on that.
+    Ax reads a few of those, such as those with a space in a name, and study files may rely on that.
     """
     rules, others = [], {}
     for text in constraints:

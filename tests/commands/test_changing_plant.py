@@ -82,6 +82,6 @@ def test_a_faulty_key_is_named(study, capsys, old, new, message):
 
 
 def test_a_constraint_that_only_ax_reads_still_holds(study, capsys):
-    study.write_text(STUDY.replace("gamma * b <= 0.5", "sqrt(4) * b <= 0.1"))
+    study.write_text(STUDY.replace("gamma * b <= 0.5", "2 * b^1 <= 0.1"))
     assert main(["suggest", str(study), "--at", "sun=0.5"]) == 0
     assert pd.read_csv(io.StringIO(capsys.readouterr().out))["b"][0] <= 0.05 + 1e-8

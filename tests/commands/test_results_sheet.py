@@ -2,16 +2,14 @@
 
 import math
 import warnings
-from types import SimpleNamespace
 
 import pandas as pd
 import pytest
-from ax import ChoiceParameterConfig, Client, RangeParameterConfig
 
+from ax_priorbo.commands.parameter_entries import ParameterEntry
 from ax_priorbo.commands.results_sheet import (
     SheetFormat,
     read_entries,
-    read_results,
     sheet_columns,
     sheet_format,
     sheet_units,
@@ -22,18 +20,7 @@ NAMES = ["gain", "flow", "power"]
 HEAD = "gain,flow,power\n"
 TWO = [(1, 1000, 7), (2, 1400, 9)]
 PENDING = [(1, 1000, 7), (2, 1400, None)]
-
-
-def space_of(*parameters):
-    client = Client()
-    client.configure_experiment(parameters)
-    return client._experiment.search_space
-
-
-SPACE = space_of(
-    RangeParameterConfig("gain", (-1, 3), "float"),
-    RangeParameterConfig("flow", (900, 1900), "float"),
-)
+SPACE = [ParameterEntry("gain", "float", (-1, 3)), ParameterEntry("flow", "float", (900, 1900))]
 
 
 @pytest.fixture
@@ -47,7 +34,7 @@ def runs(path):
         if content is not None:
             path.write_text(content, encoding="utf-8")
         with warnings.catch_warnings(record=True, action="always") as caught:
-            entries = read_results(space, ["power"], path, **options)
+            entries = read_entries(space, ["power"], path, **options)
         assert len(caught) <= 1
         found = [
             (*e.setting.values(), "failed" if e.failed else e.metrics.get("power", [None])[0])
@@ -147,7 +134,7 @@ def test_a_faulty_run_is_never_left_out(runs, content, message):
 
 def test_categories_are_not_taken_for_statistics_remarks_or_formulas(runs):
     values = ["1", "2", "max", "very dusty", "=1+1", "'=2", "-x"]
-    space = space_of(ChoiceParameterConfig("=mode", values, "str", is_ordered=False))
+    space = [ParameterEntry("=mode", "str", values=tuple(values), ordered=False)]
     found, said = runs("'=mode,power\n1,7\n2,8\nmax,8\nvery dusty,\n'=1+1,\n'=2,\n'-x,'-1\n", space)
     assert (found, said) == (list(zip(values, [7, 8, 8, None, None, None, -1], strict=True)), "")
 
@@ -162,9 +149,9 @@ def test_a_sheet_may_be_in_a_typed_format(runs, path, write):
         sheet_format(path)
 
 
-def test_a_sheet_is_read_without_a_search_space(path):
+def test_whole_numbers_and_sems_are_read(path):
     path.write_text("zones,power,power_sem\n2,7,0.5\n")
-    zones = SimpleNamespace(name="zones", kind="int", bounds=(1, 6), values=(), ordered=True)
+    zones = ParameterEntry("zones", "int", (1, 6))
     (entry,) = read_entries([zones], ["power"], path)
     assert (entry.setting, entry.metrics) == ({"zones": 2}, {"power": (7, 0.5)})
 

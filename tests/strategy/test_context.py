@@ -58,17 +58,25 @@ def test_each_trial_aims_at_the_best_setting_for_its_own_sun(tuned):
     assert max(map(short, tuned[1][5:])) < 0.1  # random settings are 0.8 short
 
 
-@pytest.mark.parametrize("method", ["auto", "pik-ei"])
-def test_fixed_values_that_change_get_the_right_incumbent_too(shifted, method):
-    client = new_client([shifted], parameters=SPACE, method=method, initial_trials=3)
-    assert np.mean([*map(short, follow(client, SUNS[:10])[5:])]) < 0.4  # half of random settings'
+@pytest.mark.parametrize("method", ["plain", "kgcp", "sko"])
+def test_results_from_a_better_sun_are_not_the_ones_to_beat(method):
+    client = new_client(parameters=SPACE, method=method)
+    for setting in rows(30).to_dict("records"):
+        report(client, client.attach_trial(setting), cost(**setting))
+    assert short(follow(client, [0.15])[0]) < 0.2
+
+
+def test_fixed_values_that_change_get_the_right_incumbent_too(shifted):
+    client = new_client([shifted], parameters=SPACE)
+    assert np.mean([*map(short, follow(client, SUNS[:10])[5:])]) < 0.1
 
 
 @pytest.mark.parametrize("sun", [0.1, 0.9])
 def test_the_recommendation_is_for_the_given_sun(tuned, sun):
     pick = recommend(tuned[0], at={"sun": sun})
     assert pick.parameters == pytest.approx({"a": 0.2 + 0.6 * sun, "b": 0.5, "sun": sun}, abs=0.06)
-    assert pick.interval[0] < cost(**pick.parameters) < pick.interval[1]
+    assert pick.mean == pytest.approx(cost(**pick.parameters), abs=0.05)
+    assert 0 < np.ptp(pick.interval) < 0.3
     assert (pick.runs, pick.tested, pick.bonferroni) == (0, False, None)
 
 
