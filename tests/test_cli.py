@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from ax_priorbo.cli import main
+from ax_priorbo.commands import demo
 from ax_priorbo.plants.heliostat import HeliostatPlant
 
 
@@ -17,7 +18,14 @@ def test_demo_recommends_a_good_setting_and_lists_the_trust(capsys, tmp_path):
     assert HeliostatPlant()(**setting)["power"] > 8.2  # of 8.24 at best
     assert re.search(r"Trials used: +6", printed.out)
     assert len(re.findall(r"^limit .* 0\.\d{3} ", printed.out, flags=re.MULTILINE)) == 13
-    assert "6/6" in printed.err
+    assert printed.err == ""
+
+
+def test_demo_shows_its_progress_in_a_terminal(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setattr(demo, "simulated_tables", lambda *_, **__: ())
+    main(["demo", "--parameters", "2", "--trials", "2"])
+    assert "2/2" in capsys.readouterr().err
 
 
 def test_a_bad_option_is_explained(capsys):

@@ -1,5 +1,6 @@
 """Tune the heliostat plant from its 13 simulations, as a user's script would."""
 
+from functools import partial
 from pathlib import Path
 
 from ax import Client, RangeParameterConfig
@@ -29,7 +30,8 @@ def run(*, parameters: int, trials: int, seed: int, report: Path | None) -> int:
         "13 simulations each have the flux limit (kW/m2), mirror error (mrad) or reflectivity "
         "wrong.\n"
     )
-    tables = tqdm(simulated_tables(plant.zones, seed=seed), desc="Simulating", total=13)
+    bar = partial(tqdm, disable=None)  # drawn only in a terminal, so that logs stay clean
+    tables = bar(simulated_tables(plant.zones, seed=seed), desc="Simulating", total=13)
     simulations = [Simulation(table, name=name) for name, table in tables]
 
     client = Client()
@@ -44,7 +46,7 @@ def run(*, parameters: int, trials: int, seed: int, report: Path | None) -> int:
     client.set_generation_strategy(prior_strategy(simulations, seed=seed))
 
     powers = []
-    progress = tqdm(range(trials), desc="Plant runs", postfix="first training the 13 emulators")
+    progress = bar(range(trials), desc="Plant runs", postfix="first training the 13 emulators")
     for _ in progress:
         for index, setting in client.get_next_trials(max_trials=1).items():
             outcome = plant(**{name: float(k) for name, k in setting.items()})

@@ -19,7 +19,7 @@ try:
     from sumo import SUMO_HOME
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
-        "The traffic plant needs SUMO. Install it with: pip install 'ax-priorbo[traffic]'"
+        'The traffic plant needs SUMO. In the folder of ax_priorbo, run: pip install ".[traffic]"'
     ) from error
 except ImportError as error:
     raise ImportError(

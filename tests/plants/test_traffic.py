@@ -98,5 +98,5 @@ def test_bad_input_is_named():
 def test_without_the_extra_the_error_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "libsumo", None)
     monkeypatch.delitem(sys.modules, "ax_priorbo.plants.traffic_sumo")
-    with pytest.raises(ModuleNotFoundError, match=r"pip install 'ax-priorbo\[traffic\]'"):
+    with pytest.raises(ModuleNotFoundError, match=r'pip install "\.\[traffic\]"'):
         importlib.import_module("ax_priorbo.plants.traffic_sumo")
