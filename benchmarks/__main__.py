@@ -9,6 +9,7 @@ from pathlib import Path
 from benchmarks import problems
 from benchmarks.controllers import cases, figures, public
 from benchmarks.methods import PEERS_OF_CONTROLLERS
+from benchmarks.publishing import publish
 from benchmarks.runner import Run, collect, run_missing
 from benchmarks.suites import SUITES, Suite
 
@@ -20,16 +21,18 @@ def _parser() -> argparse.ArgumentParser:
     add("--out", type=Path, default=Path("benchmarks/results"), help="the folder")
     add("--data", type=Path, help="the folder with the public tables")
     add("--seeds", type=int, help="use only the first so many seeds")
+    add("--first-seed", type=int, default=0, help="try an idea on seeds that are not published")
     add("--problems", nargs="+", metavar="NAME", help="only these; a plant stands for its cases")
     add("--methods", nargs="+", metavar="NAME", help="run only these")
     add("--rerun-peers", action="store_true", help="run the recorded peers too, and record them")
+    add("--publish", action="store_true", help="keep the results, and put them in the docs")
     add("--processes", type=int, default=os.cpu_count(), help="default: one a core")
     return parser
 
 
 def _chosen(suite: Suite, options: argparse.Namespace) -> list[Run]:
     return [
-        run
+        replace(run, seed=options.first_seed + run.seed)
         for run in suite.runs
         if (options.seeds is None or run.seed < options.seeds)
         and (not options.methods or run.method in options.methods)
@@ -51,6 +54,10 @@ def _to_execute(suite: Suite, options: argparse.Namespace) -> list[Run]:
 def _complaint(options: argparse.Namespace) -> str | None:
     if any(count is not None and count < 1 for count in (options.seeds, options.processes)):
         return "--seeds and --processes must be 1 or more."
+    if options.publish and any(
+        (options.seeds, options.first_seed, options.problems, options.methods)
+    ):
+        return "--publish takes whole suites. Leave out the options that choose some of the runs."
     suites = [SUITES[name] for name in options.suites]
     names = {run.problem for suite in suites for run in suite.runs}
     if unknown := {*(options.problems or ())} - names - {*map(cases.system_of, names)}:
@@ -90,6 +97,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         (options.out / f"{name}.md").write_text(summary, encoding="utf-8")
         if suite.plot is not None:
             suite.plot(results, options.out / f"{name}.png")
+        if options.publish:
+            publish(name, results)
         print(f"\n## {name}\n\n{summary}")
 
 

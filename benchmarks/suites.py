@@ -21,6 +21,9 @@ from benchmarks import (
     traffic,
     werth,
 )
+from benchmarks.changing import summary as changing
+from benchmarks.changing.run import Changing
+from benchmarks.changing.studies import CONTEXT_TRIALS, DRIFT_TRIALS, STEADY_TRIALS
 from benchmarks.controllers import cases, public
 from benchmarks.controllers.run import Tuning
 from benchmarks.controllers.summary import LIMITED_TRIALS, TRIALS, costs, limits
@@ -105,12 +108,11 @@ _OF_THE_MODEL = partial(Study, untested=True)
 _OF_WERTH = [f"{name}-{kind}" for kind, name in product(("clean", "noisy"), WERTH)]
 _CALIBRATION_SEEDS = {
     **dict.fromkeys(("branin-uneven", "branin-heavy-tailed", "alpine-small-sems"), 40),
-    **{
-        "traffic-recorded": 40,
-        "hartmann-misled": 20,
-        "heliostat-noisy": 20,
-    },  # the last two are slow
+    "traffic-recorded": 40,
+    **dict.fromkeys(("hartmann-misled", "heliostat-noisy"), 20),  # which are slow
 }
+_IN_CONTEXT = ["sun-context", "motor-context"]
+_WITH_FEWER_TABLES = ["auto-tables-without-context", "auto-no-tables"]
 _RUGGED = ["schwefel", "eggholder"]
 
 SUITES = {
@@ -118,6 +120,39 @@ SUITES = {
     "set-aside": _controllers(set_aside=True),
     "limits": _limits(set_aside=False),
     "limits-set-aside": _limits(set_aside=True),
+    "context": Suite(
+        runs=[
+            *_grid(
+                _IN_CONTEXT, ["auto", STOCK_AX, "xopt-ei", "xopt-ucb"], 10, CONTEXT_TRIALS, Changing
+            ),
+            *_grid(_IN_CONTEXT, _WITH_FEWER_TABLES, 5, CONTEXT_TRIALS, Changing),
+            *_grid(_IN_CONTEXT, ["tables"], 1, CONTEXT_TRIALS, Changing),  # it learns nothing
+        ],
+        summary=changing.in_context,
+        plot=None,
+    ),
+    "drift": Suite(
+        runs=_grid(
+            ["peak-drifting", "soiling-drifting"],
+            ["drift", "auto", "xopt"],
+            10,
+            DRIFT_TRIALS,
+            Changing,
+        ),
+        summary=changing.drifting,
+        plot=None,
+    ),
+    "steady": Suite(
+        runs=_grid(
+            ["peak-steady", "soiling-steady"],
+            ["drift", "auto", "replicating"],
+            10,
+            STEADY_TRIALS,
+            Changing,
+        ),
+        summary=changing.steady,
+        plot=None,
+    ),
     "hartmann": Suite(
         runs=[
             *_grid([f"hartmann-{scenario}" for scenario in SCENARIOS], ["auto"], 20, 38),

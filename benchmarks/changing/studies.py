@@ -9,6 +9,7 @@ import numpy as np
 from benchmarks.changing import optima
 from benchmarks.changing.plants import ChangingPlant, simulations
 from benchmarks.changing.tuners import ClientTuner, Pick, TablesAlone, Tuner, XoptTuner
+from benchmarks.methods import STOCK_AX
 
 Row = dict[str, Any]
 
@@ -16,7 +17,7 @@ CONTEXT_TRIALS, DRIFT_TRIALS, STEADY_TRIALS, TRACKED_FROM = 20, 60, 40, 20
 _PICKS_EVERY = 5
 
 
-def in_context(plant: ChangingPlant, method: str, seed: int) -> Iterator[Row]:
+def in_context(plant: ChangingPlant, method: str, seed: int, trials: int) -> Iterator[Row]:
     """Run in changing conditions, and then recommend for each unseen context."""
 
     def ours(tables: Any) -> Tuner:
@@ -28,12 +29,12 @@ def in_context(plant: ChangingPlant, method: str, seed: int) -> Iterator[Row]:
         "auto-tables-without-context": lambda: ours(simulations(plant.name, 0.5)),
         "auto-no-tables": lambda: ours(()),
         "tables": lambda: TablesAlone(plant),
-        "ax": lambda: ClientTuner(plant, seed, told=True, options=None),
+        STOCK_AX: lambda: ClientTuner(plant, seed, told=True, options=None),
         "xopt-ei": lambda: XoptTuner(plant, seed, kind="ExpectedImprovementGenerator"),
         "xopt-ucb": lambda: XoptTuner(plant, seed, kind="UpperConfidenceBoundGenerator"),
     }
     tuner, rng = tuners[method](), np.random.default_rng([seed, 1])
-    for trial in range(1, CONTEXT_TRIALS + 1):
+    for trial in range(1, trials + 1):
         context = plant.context_of(trial - 1, rng)
         value = plant.real(context)(setting := tuner.suggest(context))
         tuner.observe(value * (1 + plant.noise * rng.normal()))
@@ -43,10 +44,10 @@ def in_context(plant: ChangingPlant, method: str, seed: int) -> Iterator[Row]:
         yield _row(pick, plant.real(context)(pick.setting)) | {"trial": trial} | context
 
 
-def drifting(plant: ChangingPlant, method: str, seed: int) -> Iterator[Row]:
+def drifting(plant: ChangingPlant, method: str, seed: int, trials: int) -> Iterator[Row]:
     """Follow a plant whose conditions move unseen. Recommendations are for the next trial."""
     tried = []
-    for tuner, row in _trials(plant, method, seed, DRIFT_TRIALS, pace=1 / DRIFT_TRIALS):
+    for tuner, row in _trials(plant, method, seed, trials, pace=1 / DRIFT_TRIALS):
         yield row
         tried.append({name: row[name] for name in plant.bounds})
         if (trial := row["trial"]) >= TRACKED_FROM and not trial % _PICKS_EVERY:
@@ -57,9 +58,9 @@ def drifting(plant: ChangingPlant, method: str, seed: int) -> Iterator[Row]:
             yield row | {"shortfall": shortfall(plant, row["value"], best)}
 
 
-def steady(plant: ChangingPlant, method: str, seed: int) -> Iterator[Row]:
+def steady(plant: ChangingPlant, method: str, seed: int, trials: int) -> Iterator[Row]:
     """Tune a plant that holds still. With `drift`, which cannot warn, stop near the optimum."""
-    for _, row in _trials(plant, method, seed, STEADY_TRIALS, pace=0.0):
+    for _, row in _trials(plant, method, seed, trials, pace=0.0):
         yield row
         if method == "drift" and row["shortfall"] <= plant.near:
             return

@@ -1,71 +1,93 @@
-"""The figures of each part, as Markdown tables."""
+"""The figures of each kind of study, as Markdown tables with a line for each plant and method."""
+
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.changing import optima, plants
+from benchmarks.changing.plants import ChangingPlant
 from benchmarks.changing.studies import STEADY_TRIALS, TRACKED_FROM, shortfall
-from benchmarks.measures import resamples
+from benchmarks.report import markdown
+from benchmarks.study_report import mean_of
+
+_Line = dict[str, str]
 
 
-def summary(part: str, rows: pd.DataFrame) -> str:
-    """Return a table with a line for each plant and method."""
-    figures = {"context": _in_context, "drift": _drifting, "steady": _steady}[part]
-    lines = [
-        {"plant": plant, "method": method, "seeds": runs["seed"].nunique()}
-        | figures(plants.load(plant), runs)
-        for (plant, method), runs in rows.groupby(["plant", "method"], sort=False)
-    ]
-    for name in rows["plant"].unique() if part == "context" else ():
+def in_context(results: pd.DataFrame) -> str:
+    """How far the picks fall short in unseen contexts, and how true our claims about them are."""
+    lines = _lines(results, _in_context)
+    for name in dict.fromkeys(line["plant"] for line in lines):
         values = (np.array(optima.recorded(name)[key]) for key in ("tables", "best"))
-        short = shortfall(plants.load(name), *values).mean()
-        lines.append(
-            {"plant": name, "method": "the wrong models, exactly", "short, %": f"{short:.2f}"}
-        )
-    return pd.DataFrame(lines, dtype=object).fillna("").to_markdown(index=False)
+        short = f"{shortfall(plants.load(name), *values).mean():.2f}"
+        lines.append({"plant": name, "method": "the wrong models, exactly", "% short": short})
+    return _table(sorted(lines, key=lambda line: line["plant"], reverse=True))
 
 
-def _in_context(plant: plants.ChangingPlant, runs: pd.DataFrame) -> dict[str, str]:
+def drifting(results: pd.DataFrame) -> str:
+    """How far the later trials and picks fall short of the moving optimum."""
+    return _table(_lines(results, _drifting))
+
+
+def steady(results: pd.DataFrame) -> str:
+    """The trials that it takes to get near the optimum, and the studies that were warned."""
+    return _table(_lines(results, _steady))
+
+
+def _lines(
+    results: pd.DataFrame, figures: Callable[[ChangingPlant, pd.DataFrame], _Line]
+) -> list[_Line]:
+    names = results["problem"].str.partition("-")[0]
+    return [
+        {"plant": name, "method": method, "seeds": str(runs["seed"].nunique())}
+        | figures(plants.load(name), runs)
+        for (name, method), runs in results.groupby([names, "method"], sort=False)
+    ]
+
+
+def _table(lines: list[_Line]) -> str:
+    table = pd.DataFrame(lines).fillna("")
+    return markdown(list(table), table.to_numpy().tolist()) + "\n"
+
+
+def _in_context(plant: ChangingPlant, runs: pd.DataFrame) -> _Line:
     picks = runs[runs["kind"] == "pick"]
     best = np.array(optima.recorded(plant.name)["best"])[picks.groupby("seed").cumcount()]
-    short = shortfall(plant, picks["value"], best).groupby(picks["seed"]).mean()
-    return {"short, %": _mean_of_seeds(short)} | _claims(plant, picks.assign(rival=best))
+    picks = picks.assign(rival=best, shortfall=shortfall(plant, picks["value"], best))
+    return {"% short": mean_of(picks, "shortfall", ".2f")} | _claims(plant, picks)
 
 
-def _drifting(plant: plants.ChangingPlant, runs: pd.DataFrame) -> dict[str, str]:
+def _drifting(plant: ChangingPlant, runs: pd.DataFrame) -> _Line:
     late = runs[runs["trial"] >= TRACKED_FROM]
     trials, picks = (late[late["kind"] == kind] for kind in ("trial", "pick"))
     return {
-        "trials short, %": _mean_of_seeds(trials.groupby("seed")["shortfall"].mean()),
-        "picks short, %": _mean_of_seeds(picks.groupby("seed")["shortfall"].mean()),
+        "trials, % short": mean_of(trials, "shortfall", ".2f"),
+        "picks, % short": mean_of(picks, "shortfall", ".2f"),
         **_claims(plant, picks),
         "warned": _warned(runs),
     }
 
 
-def _steady(plant: plants.ChangingPlant, runs: pd.DataFrame) -> dict[str, str]:
+def _steady(plant: ChangingPlant, runs: pd.DataFrame) -> _Line:
     found = runs["trial"].where(runs["shortfall"] <= plant.near, STEADY_TRIALS + 1)
-    return {"trials": _mean_of_seeds(found.groupby(runs["seed"]).min()), "warned": _warned(runs)}
+    first = found.groupby(runs["seed"]).min().reset_index()
+    return {"trials": mean_of(first, "trial", ".1f"), "warned": _warned(runs)}
 
 
-def _claims(plant: plants.ChangingPlant, picks: pd.DataFrame) -> dict[str, str]:
+def _claims(plant: ChangingPlant, picks: pd.DataFrame) -> _Line:
     """`rival` is the best true value among the settings that the confidence speaks of."""
     if "confidence" not in picks or picks["confidence"].isna().all():
         return {}
     behind = (picks["rival"] - picks["value"]) * (1 if plant.maximises else -1)
     shares = {
-        "confidence": picks["confidence"],
-        "hit rate": behind <= picks["tolerance"],
-        "covered": picks["value"].between(picks["low"], picks["high"]),
+        "stated": picks["confidence"],
+        "right": behind <= picks["tolerance"],
+        "in interval": picks["value"].between(picks["low"], picks["high"]),
     }
     return {name: f"{values.mean():.2f}" for name, values in shares.items()}
 
 
 def _warned(runs: pd.DataFrame) -> str:
-    return str(runs["seed"][runs["warned"].eq(True)].nunique())
-
-
-def _mean_of_seeds(values: pd.Series) -> str:
-    """Return the mean with its 95 % bootstrap interval."""
-    low, high = np.quantile(values.to_numpy()[resamples(len(values))].mean(axis=1), [0.025, 0.975])
-    return f"{values.mean():.2f} ({low:.2f} to {high:.2f})"
+    """Only our methods without `drift` can warn of a trend."""
+    can_warn = runs["method"].iloc[0] in ("auto", "replicating")
+    return str(runs["seed"][runs["warned"].eq(True)].nunique()) if can_warn else ""

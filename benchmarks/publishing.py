@@ -1,0 +1,53 @@
+"""Keep the results behind the docs' figures, and write the docs' tables from them.
+
+`python -m benchmarks.publishing` writes the tables again from the committed results. A page asks
+for a suite's first table with the line `<!-- table: SUITE -->`, and for its second with
+`<!-- table: SUITE 2 -->`. The table follows after a blank line.
+"""
+
+import re
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.suites import SUITES
+
+RESULTS = Path(__file__).with_name("published")
+DOCS = Path(__file__).parents[1] / "docs"
+_TABLE = re.compile(r"(<!-- table: (\S+)(?: (\d+))? -->\n)(?:\n(?:\|.*\n)+)?")
+
+
+def publish(suite: str, results: pd.DataFrame) -> None:
+    """Replace a suite's committed results, and the tables and the picture that show them."""
+    results.to_csv(RESULTS / f"{suite}.csv", index=False, float_format="%.6g")
+    _tables_of.cache_clear()
+    plot, picture = SUITES[suite].plot, DOCS / "images" / f"{suite}.png"
+    if plot is not None and picture.exists():
+        plot(results, picture)
+    write_tables()
+
+
+def pages() -> list[Path]:
+    """Return the pages that may have tables of results."""
+    return sorted((DOCS / "benchmarks").glob("*.md"))
+
+
+def with_tables(text: str) -> str:
+    """Return a page's text with the tables that the committed results give."""
+    return _TABLE.sub(lambda m: f"{m[1]}\n{_tables_of(m[2])[int(m[3] or 1) - 1]}\n", text)
+
+
+def write_tables() -> None:
+    """Bring every page up to date."""
+    for page in pages():
+        page.write_text(with_tables(page.read_text("utf-8")), encoding="utf-8")
+
+
+@cache
+def _tables_of(suite: str) -> list[str]:
+    return SUITES[suite].summary(pd.read_csv(RESULTS / f"{suite}.csv")).strip().split("\n\n")
+
+
+if __name__ == "__main__":
+    write_tables()
