@@ -1,1 +1,1 @@
-"""Plants that change with a measured context, or drift. Run `python -m benchmarks.changing`."""
+"""Plants that change with a measured context, or drift."""

@@ -80,7 +80,7 @@ def _tower(**errors: float) -> Model:
     plant = HeliostatPlant(zones=("k1", "k2", "k3"), **errors)
 
     def model(conditions: Values) -> Callable[[Values], float]:
-        now = replace(plant, **conditions)
+        now = replace(plant, **conditions)  # type: ignore[arg-type]
         return lambda k: now(**k)["power"]
 
     return model
@@ -107,7 +107,9 @@ def _heliostat(name: str, conditions: Bounds) -> ChangingPlant:
 def _motor() -> ChangingPlant:
     from benchmarks.controllers.plants.motor import PLANT, Drive  # needs the extra `controllers`
 
-    def loaded(drive: Drive) -> Model:
+    def loaded(drive: object) -> Model:
+        assert isinstance(drive, Drive)
+
         def model(conditions: Values) -> Callable[[Values], float]:
             load = conditions["load"]  # a multiple of the usual inertia and torque
             now = replace(drive, inertia=drive.inertia * load, load=drive.load * load)

@@ -1,7 +1,7 @@
 """Our strategy, stock Ax and Xopt, behind one interface that knows of conditions."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 import pandas as pd
@@ -63,7 +63,7 @@ class ClientTuner:
         trials = self._client.get_next_trials(1, fixed_parameters=context or None)
         ((self._index, setting),) = trials.items()
         assert all(np.isclose(setting[name], value) for name, value in context.items())
-        return {name: setting[name] for name in self._plant.bounds}
+        return {name: float(setting[name]) for name in self._plant.bounds}
 
     def observe(self, value: float) -> None:
         """Complete the trial."""
@@ -75,8 +75,8 @@ class ClientTuner:
         plant = self._plant
         if self._is_ours:
             claims = recommend(self._client, at=context or None)
-            return Pick({name: claims.parameters[name] for name in plant.bounds}, claims)
-        strategy = self._client._generation_strategy
+            return Pick({name: float(claims.parameters[name]) for name in plant.bounds}, claims)
+        strategy: Any = self._client._generation_strategy
         if self._is_stale:
             strategy.current_node._fit(self._client._experiment)
             self._is_stale = False
@@ -177,5 +177,5 @@ def _best_mean(
         return (1 if plant.maximises else -1) * mean(points).flatten()
 
     cube = torch.tensor([[0.0], [1.0]], dtype=torch.double).expand(-1, len(plant.bounds))
-    best, _ = optimize_acqf(worth, cube, q=1, num_restarts=6, raw_samples=512)
+    best, _ = optimize_acqf(cast(Any, worth), cube, q=1, num_restarts=6, raw_samples=512)
     return Pick(plant.at(best[0].numpy(), plant.bounds))

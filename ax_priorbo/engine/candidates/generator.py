@@ -12,17 +12,13 @@ from ax_priorbo.engine.candidates.acquisition_factory import AcquisitionFactory,
 from ax_priorbo.engine.candidates.allowed import domain_of
 from ax_priorbo.engine.candidates.best_rows import untried_best_row
 from ax_priorbo.engine.candidates.domain import SAME_POINT, Domain
+from ax_priorbo.engine.candidates.exhaustion import nothing_left, nothing_within_reach
 from ax_priorbo.engine.candidates.initial_design import away_from_crashes, initial_point
 from ax_priorbo.engine.candidates.safe_region import expected_margin, safe_part, safety_margin
 from ax_priorbo.engine.candidates.safe_start import retreat, safest_in_new_context, safest_point
 from ax_priorbo.engine.candidates.search import Search
 from ax_priorbo.engine.candidates.steps import Steps
 from ax_priorbo.engine.candidates.trust import trust_columns
-from ax_priorbo.engine.errors import (
-    EngineError,
-    ResultsNeededError,
-    SpaceExhaustedError,
-)
 from ax_priorbo.engine.record.objectives import Quantity
 from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.record.reach import Reach
@@ -106,7 +102,7 @@ class Generator:
         """Return `Search.optimum` among the settings with these values, tested or not."""
         domain = self._domain(pinned, seed=0)
         if not len(point := self._search_in(domain).optimum(domain, 0, caution)):
-            raise self._nothing_left(domain, self._pending)
+            raise nothing_left(domain, self._surrogates, self._pending, self.safety)
         return self._cube.setting_at(point[0], pinned)
 
     def best_of(self, settings: Sequence[Setting]) -> int | None:
@@ -142,15 +138,11 @@ class Generator:
         steps, target = Steps(self._cube, request.reach), request.target
         notes: dict[str, Any] = {}
         if target is None:
-            tolled = (
-                replace(domain, log_trials=steps.log_trials) if request.reach.origin else domain
-            )
-            point, notes = self._next(tolled, pending, request)
+            log_trials = steps.log_trials if request.reach.origin else None
+            point, notes = self._next(replace(domain, log_trials=log_trials), pending, request)
             if not len(point):
-                point, notes = (
-                    self._last_resort(domain, pending, request.seed),
-                    {"phase": "initial"},
-                )
+                point = self._last_resort(domain, pending, request.seed)
+                notes = {"phase": "initial"}
             target = self._cube.setting_at(point[0], request.pinned)
             if request.reach.steps_to(target) == 1 or notes.get("repeat") is not None:
                 return point, notes
@@ -159,12 +151,7 @@ class Generator:
             search, taken = self._search_in(domain, request.length), self._taken(pending)
             choose = partial(search.candidate, pending=pending, taken=taken, seed=request.seed)
         if not len(point := steps.towards(target, domain, choose, failures, request.seed)):
-            safe = "" if self.safety is None else f" and is safe with probability {self.safety:.4g}"
-            raise SpaceExhaustedError(
-                f"No setting within max_step of the latest trial meets the parameter constraints"
-                f"{safe}. Attach the setting that the plant is to go on from, or raise max_step "
-                "with `revise`."
-            )
+            raise nothing_within_reach(self.safety)
         return point, notes | {"towards": target}
 
     def _last_resort(self, domain: Domain, pending: Tensor, seed: int) -> Tensor:
@@ -173,7 +160,7 @@ class Generator:
             point = safest_in_new_context(domain, feasibility, self.safety, pending, seed)
             if len(point):
                 return point
-        raise self._nothing_left(domain, pending)
+        raise nothing_left(domain, self._surrogates, pending, self.safety)
 
     def _taken(self, pending: Tensor) -> Tensor:
         """Return the points not to search. If the plant changes, old settings may serve again."""
@@ -266,34 +253,3 @@ class Generator:
             return domain
         feasibility = self._surrogates.feasibility
         return safe_part(domain, feasibility, self.safety, tested, seed + len(tested))
-
-    def _nothing_left(self, domain: Domain, pending: Tensor) -> EngineError:
-        domain.check_not_empty()
-        if self.safety is None and self._cube.space.catalogue is not None:
-            return SpaceExhaustedError(
-                "No untried row of `candidates` is left. Call `recommend`, or list more."
-            )
-        if self.safety is None:
-            return SpaceExhaustedError(
-                "No untried setting is left that meets the search space's constraints. Call "
-                "`recommend`, or widen the space."
-            )
-        said = f"No new setting meets every outcome constraint with probability {self.safety:.4g}"
-        if len(pending):
-            return ResultsNeededError(f"{said} yet. Complete the trials that are running.")
-        names = [limit.quantity.name for limit in self._surrogates.feasibility.unmeasured]
-        if context := self._cube.space.context:
-            return SpaceExhaustedError(
-                f"{said} at this value of {list(context)}. Wait for conditions nearer to the "
-                "tested ones, or attach and complete a trial that you know to be safe in these."
-            )
-        if not names and len(domain.permitted(self._surrogates.tested)):
-            return SpaceExhaustedError(
-                f"{said}. Call `recommend`, or lower `safety` with `revise`."
-            )
-        if names:
-            said += f": {names} has no result, and no simulations that agree on a safe setting"
-        return SpaceExhaustedError(
-            f"{said}. Attach a trial that you know to be well within the limits, and complete it "
-            "with all its metrics."
-        )

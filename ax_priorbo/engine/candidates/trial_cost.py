@@ -61,9 +61,8 @@ class RunningCost:
     """
 
     def __init__(self, model: FittedModel, baseline: Baseline, most_gain: float) -> None:
-        horizon = _HORIZON * max(
-            _FULL_CHARGE / len(model.data.X), 1.0
-        )  # early lessons serve longer
+        # What an early trial teaches serves for longer.
+        horizon = _HORIZON * max(_FULL_CHARGE / len(model.data.X), 1.0)
         self._committee, self._floor = model.members.committee, horizon * most_gain + 1e-12
         self._best = baseline.levels.amax(dim=-1, keepdim=True)
 

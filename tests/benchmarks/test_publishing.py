@@ -1,0 +1,34 @@
+import pandas as pd
+import pytest
+
+from benchmarks import publishing
+from benchmarks.__main__ import main
+from benchmarks.suites import SUITES, Suite
+
+
+@pytest.mark.parametrize("page", publishing.pages(), ids=lambda page: page.name)
+def test_the_docs_show_what_the_committed_results_give(page):
+    text = page.read_text("utf-8")
+    assert publishing.with_tables(text) == text
+
+
+def test_publishing_replaces_a_table_and_leaves_the_prose(tmp_path, monkeypatch):
+    def two_tables(results):
+        return f"| rows |\n| {len(results)} |\n\n| sum |\n| {results['x'].sum()} |\n"
+
+    monkeypatch.setitem(SUITES, "tiny", Suite(runs=[], summary=two_tables, plot=None))
+    monkeypatch.setattr(publishing, "RESULTS", tmp_path)
+    monkeypatch.setattr(publishing, "DOCS", tmp_path)
+    (page := tmp_path / "benchmarks" / "page.md").parent.mkdir()
+    page.write_text("<!-- table: tiny 2 -->\n\n| old |\n\nText.\n\n<!-- table: tiny -->\n")
+    publishing.publish("tiny", pd.DataFrame({"x": [1, 4]}))
+    assert page.read_text() == (
+        "<!-- table: tiny 2 -->\n\n| sum |\n| 5 |\n\nText.\n\n"
+        "<!-- table: tiny -->\n\n| rows |\n| 2 |\n"
+    )
+
+
+def test_chosen_seeds_cannot_be_published(capsys):
+    with pytest.raises(SystemExit):
+        main(["hartmann", "--publish", "--seeds", "2"])
+    assert "--publish takes whole suites" in capsys.readouterr().err
