@@ -3,13 +3,16 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=2 --dist=loadfile
 
-.PHONY: demo test tutorials lint benchmark peers
+.PHONY: demo test quick tutorials lint docs refresh-docs benchmark peers
 
 demo: .venv/installed
 	$(BIN)/python -m ax_priorbo demo
 
 test: .venv/installed-dev
 	$(PYTEST)
+
+quick: .venv/installed-dev
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -m quick
 
 tutorials: .venv/installed-dev
 	$(PYTEST) tutorials
@@ -19,6 +22,17 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build --strict
+
+refresh-docs: export OMP_NUM_THREADS := 1
+refresh-docs: .venv/installed-dev
+	$(BIN)/python -m doctools.examples
+	$(BIN)/python -m doctools.notebooks
+	$(BIN)/python -m doctools.auto_picture
+	$(BIN)/python -m doctools.report_picture
+	$(BIN)/python -m benchmarks.front_page
 
 benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)

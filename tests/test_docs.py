@@ -7,50 +7,59 @@ import pandas as pd
 import pytest
 
 from ax_priorbo.cli import main
+from doctools import DOCS, ROOT
+from doctools.examples import PAGES, examples_in, printed_by, refresh
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SCRIPTS = {
-    page.name: "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
-    for page in PAGES
-}
+EXAMPLES = {page: examples_in(page.read_text("utf-8")) for page in PAGES}
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 @pytest.mark.filterwarnings("ignore:Trial .* far from all other")  # which cliffs.md announces
-@pytest.mark.parametrize("page", [name for name, script in SCRIPTS.items() if script])
-def test_examples_run_as_printed(page, tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLES[page]], ids=name_of)
+def test_examples_run_and_their_output_is_shown(page, tmp_path, monkeypatch):
+    """The digits are not compared, since processors round differently."""
     monkeypatch.chdir(tmp_path)
-    names = {}
-    exec(SCRIPTS[page], names)
-    assert capsys.readouterr().out
-    if page == "README.md":
-        assert names["best"].parameters == pytest.approx({"kp": 2.0, "ki": 0.6}, abs=0.1)
+    names, text = {}, page.read_text("utf-8")
+    for example in EXAMPLES[page]:
+        if example.language == "python":
+            assert printed_by(example, names) or not example.shown
+        assert not example.shown or text[example.shown], "Run: python -m doctools.examples"
+    best = {"README.md": {"kp": 2.0, "ki": 0.6}, "docs/studies.md": {"gain": 2.0}}
+    if name_of(page) in best:
+        assert names["best"].parameters == pytest.approx(best[name_of(page)], abs=0.1)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_refreshing_replaces_the_outputs_and_nothing_else(tmp_path):
+    text = (
+        "```python\nx = 2\n```\n\n```diff\n y = x\n-y = 0\n+y += 1\n print(y)\n```\n\n"
+        '```text title="Output"\n{}```\n\n```sh\nexit 1\n```\n\n```text\nkept\n```\n\n'
+        '```sh\necho a; echo b >&2\n```\n\n```text title="Output"\n{}```\n'
+    )
+    (page := tmp_path / "page.md").write_text(text.format("old\nlines\n", ""))
+    refresh(page)
+    assert page.read_text() == text.format("3\n", "a\nb\n")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
 def blocks(page, language):
-    return re.findall(
-        rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL
-    )
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
 
 
 @pytest.mark.filterwarnings("ignore:::ax\\.")
-def test_an_ax_script_moves_over_with_one_import_and_one_call(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    gain = np.linspace(0, 3, 250)
-    pd.DataFrame({"gain": gain, "power": 7 - (gain - 1.8) ** 2}).to_csv("sweep.csv")
+def test_the_ax_script_lacks_only_one_import_and_one_call():
     lines = blocks("studies.md", "diff")[0].splitlines()
     assert sum(line.startswith("+") for line in lines) == 2
-    before, after = {}, {}
+    before = {}
     exec("\n".join(line[1:] for line in lines if not line.startswith("+")), before)
-    exec("\n".join(line[1:] for line in lines), after)
-    assert 0 <= before["best"]["gain"] <= 3
-    assert after["best"]["gain"] == pytest.approx(2, abs=0.1)
+    assert len(before["client"].summarize()) == 6
 
 
 def test_the_study_file_works_as_printed(tmp_path, monkeypatch, capsys):
@@ -66,7 +75,7 @@ def test_the_study_file_works_as_printed(tmp_path, monkeypatch, capsys):
 
 
 def test_every_public_name_is_documented():
-    pages = "".join((ROOT / "docs" / page).read_text("utf-8") for page in ("api.md", "botorch.md"))
+    pages = "".join((DOCS / page).read_text("utf-8") for page in ("api.md", "botorch.md"))
     packages = [
         import_module(f"ax_priorbo{part}")
         for part in ("", ".analysis", ".replication", ".models", ".acquisition")
@@ -81,7 +90,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_to_headings(page):
     links = re.findall(r"\]\((?!http)([^)#]*)#([^)]+)", page.read_text("utf-8"))
     assert [

@@ -1,19 +1,28 @@
-"""Execute each tutorial in a scratch folder: `make tutorials`."""
-
-from pathlib import Path
+"""Execute each tutorial in a scratch folder, and check what is stored in it: `make tutorials`."""
 
 import nbformat
 import pytest
-from nbclient import NotebookClient
+
+from doctools.notebooks import NOTEBOOKS, executed
+
+pytestmark = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
-@pytest.mark.parametrize(
-    "path", sorted(Path(__file__).parent.glob("*.ipynb")), ids=lambda p: p.stem
-)
-def test_it_runs_without_an_error_card_or_a_warning_of_ours(path, tmp_path):
-    notebook = nbformat.read(path, as_version=4)
-    NotebookClient(notebook, timeout=600).execute(cwd=tmp_path)
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+def outputs_of(notebook):
+    return [output for cell in notebook.cells for output in cell.get("outputs", ())]
+
+
+def test_it_runs_without_an_error_card_or_a_warning_of_ours(path):
+    outputs = outputs_of(executed(path))
     said = "".join(output["text"] for output in outputs if output.get("name") == "stderr")
     assert "ax_priorbo" not in said
     assert "Failed to compute" not in said
+
+
+def test_its_stored_results_are_small_and_need_no_javascript(path):
+    notebook, remedy = nbformat.read(path, as_version=4), "Run: python -m doctools.notebooks"
+    assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code"), remedy
+    kinds = {kind for output in outputs_of(notebook) for kind in output.get("data", ())}
+    assert {"image/png"} <= kinds <= {"image/png", "text/html", "text/markdown", "text/plain"}
+    assert "<script" not in path.read_text("utf-8")
+    assert path.stat().st_size < 200_000

@@ -1,0 +1,1 @@
+"""MkDocs hooks. MkDocs loads each by its path, so none imports another."""
