@@ -4,7 +4,7 @@ use_directory_urls: false # so that the site also opens from a folder, without a
 theme:
   name: material
   font: false # they would be fetched from elsewhere
-  features: [navigation.tabs, navigation.indexes, navigation.footer, content.code.copy]
+  features: [navigation.tabs, navigation.expand, navigation.indexes, navigation.footer, content.code.copy]
 extra_css: [site.css]
 
 hooks:

@@ -13,6 +13,13 @@ _BASES = {
     "ax_priorbo.Method": "ax_priorbo.engine.methods.Method",
     "ax_priorbo.Replication": "ax_priorbo.engine.replication.Replication",
 }
+# Only Ax and the engine call the methods of these.
+_WITHOUT_MEMBERS = (*_BASES, "ax_priorbo.ExecutorRunner")
+
+
+def _directive(path: str) -> str:
+    options = "\n    options: {members: false}" if path in _WITHOUT_MEMBERS else ""
+    return f"::: {_BASES.get(path, path)}{options}"
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
@@ -21,9 +28,8 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     griffe.load("ax_priorbo", search_paths=[Path(__file__).parents[2]], modules_collection=source)
     names = {f"ax_priorbo{part}": source[f"ax_priorbo{part}"].exports for part in _PACKAGES}
     for package, own in (names | {"ax_priorbo.plants": _PLANTS}).items():
-        paths = [f"{package}.{name}" for name in own]
         parts = [f"# {package}", source[package].docstring.value]
-        parts += [f"::: {_BASES.get(path, path)}" for path in paths]
+        parts += [_directive(f"{package}.{name}") for name in own]
         page = f"api/{package.rpartition('.')[2]}.md"
         files.append(File.generated(config, page, content="\n\n".join(parts)))
     return files
