@@ -2,17 +2,23 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=2 --dist=loadfile
+# The mathematics, the file readers and the released names: all that needs no long study.
+QUICK := tests/acquisition tests/models/kernels tests/models/test_*.py tests/replication \
+	tests/simulations/reading tests/commands/test_study_file.py tests/compatibility/test_interface.py
 
-.PHONY: demo test quick tutorials lint docs refresh-docs benchmark peers
+.PHONY: demo test quick slow tutorials lint docs refresh-docs benchmark peers
 
 demo: .venv/installed
 	$(BIN)/python -m ax_priorbo demo
 
 test: .venv/installed-dev
-	$(PYTEST)
+	$(PYTEST) -m "not slow"
+
+slow: .venv/installed-dev
+	$(PYTEST) -m slow --dist=load
 
 quick: .venv/installed-dev
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -m quick
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest $(QUICK)
 
 tutorials: .venv/installed-dev
 	$(PYTEST) tutorials

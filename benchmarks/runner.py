@@ -38,6 +38,10 @@ class Run:
         path = self.path(folder)
         return path.exists() and len(pd.read_csv(path)) >= self.evaluations
 
+    def rows(self, folder: Path) -> pd.DataFrame:
+        """Return what the folder has of this run."""
+        return pd.read_csv(self.path(folder), nrows=self.evaluations)
+
     def execute(self, data: Path | None = None) -> pd.DataFrame:
         """Return one row an evaluation. The method sees any noise, but `value` has none."""
         problem = problems.make(self.problem, self.seed, data)
@@ -92,10 +96,7 @@ def run_missing(runs: Sequence[Run], folder: Path, data: Path | None, processes:
 
 def collect(runs: Sequence[Run], folder: Path) -> pd.DataFrame:
     """Return the tidy table of these runs: one row for each evaluation of each."""
-    tables = {
-        (run.problem, run.method, run.seed): pd.read_csv(run.path(folder), nrows=run.evaluations)
-        for run in runs
-    }
+    tables = {(run.problem, run.method, run.seed): run.rows(folder) for run in runs}
     keys = ["problem", "method", "seed"]
     if not tables:
         return pd.DataFrame(columns=keys)

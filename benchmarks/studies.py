@@ -81,6 +81,10 @@ class Study(Run):
         """Whether the folder has this study."""
         return self.path(folder).exists()
 
+    def rows(self, folder: Path) -> pd.DataFrame:
+        """Return all that the folder has of it."""
+        return pd.read_csv(self.path(folder))
+
     def execute(self, data: Path | None = None) -> pd.DataFrame:
         """Return the rows; `ending` is "confident" or "budget" in the last one."""
         problem = problems.make(self.problem, self.seed, data)

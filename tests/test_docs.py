@@ -18,7 +18,6 @@ def name_of(page):
 
 
 @pytest.mark.filterwarnings("ignore:Trial .* far from all other")  # which cliffs.md announces
-@pytest.mark.filterwarnings("ignore:TypeDecorator JSONEncodedText")  # Ax's SQL storage
 @pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLES[page]], ids=name_of)
 def test_examples_run_and_their_output_is_shown(page, tmp_path, monkeypatch):
     """The digits are not compared, since processors round differently."""

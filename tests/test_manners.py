@@ -1,6 +1,8 @@
 import logging
 import random
 import warnings
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 import numpy as np
 import torch
@@ -17,29 +19,29 @@ def global_state():
     return random.getstate(), legacy, torch.get_rng_state().tolist(), settings
 
 
-def test_a_whole_study_is_quiet_and_leaves_global_state_alone(tmp_path, capsys):
+def whole_study(folder):
+    """Return the global state before and after it, and the warnings that a user would see."""
     torch.set_num_threads(2)
-    try:
-        before = global_state()
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            options = {"limits": ["heat <= 3"], "safety": 0.9, "confidence": 0.9, "budget": 8}
-            client = new_client([Simulation(table(heated, rows=250))], **options)
-            finish(client, heated)
-            save(client, tmp_path / "study.json")
-            client = load(tmp_path / "study.json")
-            recommend(client), trust(client), write_report(client, tmp_path / "report.html")
-        assert global_state() == before
-    finally:
-        torch.set_num_threads(1)
-    assert [
-        w
-        for w in caught
-        if not issubclass(
-            w.category, DeprecationWarning | FutureWarning | PendingDeprecationWarning
-        )
-        or "ax_priorbo" in w.filename
-    ] == []
-    assert capsys.readouterr().out == ""
+    before, hidden = global_state(), DeprecationWarning | FutureWarning | PendingDeprecationWarning
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        options = {"limits": ["heat <= 3"], "safety": 0.9, "confidence": 0.9, "budget": 8}
+        client = new_client([Simulation(table(heated, rows=250))], **options)
+        finish(client, heated)
+        save(client, folder / "study.json")
+        client = load(folder / "study.json")
+        recommend(client), trust(client), write_report(client, folder / "report.html")
+    seen = [w for w in caught if not issubclass(w.category, hidden) or "ax_priorbo" in w.filename]
+    return before, global_state(), [*map(str, seen)]
+
+
+def test_a_whole_study_is_quiet_and_leaves_global_state_alone(tmp_path, capfd, monkeypatch):
+    # In a process that has loaded SUMO's OpenBLAS, BoTorch's optimiser can reset torch's threads.
+    monkeypatch.setenv("OMP_WAIT_POLICY", "PASSIVE")  # spinning threads crawl on busy cores
+    with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+        before, after, warned = fresh.submit(whole_study, tmp_path).result()
+    assert after == before
+    assert warned == []
+    assert capfd.readouterr().out == ""
 
 
 def test_logs_go_through_axs_logger():

@@ -49,7 +49,7 @@ class AgreementPlot(Card):
         figure, places = panels(titles, f"real {view.label}", columns)
         for (_, values, colour), place in zip(shown, places, strict=True):
             _add_panel(figure, place, view, values, colour)
-        figure.update_yaxes(scale(is_wide(real))).update_layout(showlegend=False)
+        figure.update_yaxes(scale(is_wide(view, real), real)).update_layout(showlegend=False)
         table = simulated.stack().rename_axis(["arm", "simulation"]).reset_index(name="simulated")
         arms = table["arm"]
         return table.assign(real=arms.map(real), forecast=arms.map(forecasts)), figure
@@ -65,7 +65,7 @@ def _add_panel(figure: go.Figure, place: Place, view: View, x: pd.Series, colour
     figure.add_scatter(
         x=x, y=real, text=labels, name="", mode="markers", marker_color=colour, **place
     )
-    figure.update_xaxes(scale(is_wide(real) and x.min() > 0), **place)
+    figure.update_xaxes(scale(is_wide(view, real) and x.min() > 0, x), **place)
 
 
 @torch.no_grad()

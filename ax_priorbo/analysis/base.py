@@ -4,7 +4,7 @@ import html
 import math
 import textwrap
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import ClassVar
 
 import pandas as pd
@@ -66,14 +66,22 @@ def run_axis(title: str, runs: int) -> dict[str, object]:
     )
 
 
-def scale(is_log: bool) -> dict[str, str]:
-    """Return an axis's scale. Plotly's own labels would call 20 and 200 both "2"."""
-    return {"type": "log", "tickformat": "~g"} if is_log else {"type": "linear"}
+def scale(is_log: bool, values: Iterable[float]) -> dict[str, object]:
+    """Return the scale of an axis that shows these values.
+
+    Plotly's own log axis would call 20 and 200 both "2". Written out, its many labels collide.
+    """
+    if not is_log:
+        return {"type": "linear"}
+    shown = [value for value in values if value > 0]
+    decades = math.log10(max(shown, default=1) / min(shown, default=1))
+    ticks = {} if decades < 0.7 else {"dtick": "D2" if decades < 2.2 else math.ceil(decades / 5)}
+    return {"type": "log", "tickformat": "~g", **ticks}
 
 
-def is_wide(values: pd.Series) -> bool:
-    """Whether a linear axis would let one crash flatten all other results."""
-    return bool(0 < _WIDE_RATIO * values.min() < values.max())
+def is_wide(view: View, values: pd.Series) -> bool:
+    """Whether a linear axis would let one crash flatten the good results, which are then low."""
+    return view.quantity.sign < 0 and bool(0 < _WIDE_RATIO * values.min() < values.max())
 
 
 def add_limits(figure: go.Figure, view: View) -> None:

@@ -46,8 +46,9 @@ class LeadersPlot(Card):
                 mode="markers",
                 marker={"color": GREEN if row.recommended else BLUE, "size": 10},
             )
+        ends = table[["low", "high"]].stack()
         figure.update_layout(
-            xaxis={"title": text(view.label), **scale(is_wide(table[["low", "high"]].stack()))},
+            xaxis={"title": text(view.label), **scale(is_wide(view, ends), ends)},
             yaxis_autorange="reversed",
             showlegend=False,
             height=100 + 26 * len(table),

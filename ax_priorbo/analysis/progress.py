@@ -69,10 +69,10 @@ class ProgressPlot(Card):
                     **at, name=status, mode="markers", marker=marker, hoverinfo="x+name"
                 )
         add_limits(figure, view)
-        is_log = is_wide(pd.Series([*done["value"], *view.bounds]))
+        shown = pd.Series([*done["value"], *view.bounds])
         figure.update_layout(
             xaxis=run_axis("run", len(runs)),
-            yaxis={"title": text(view.label), **scale(is_log)},
+            yaxis={"title": text(view.label), **scale(is_wide(view, shown), shown)},
             yaxis2={"overlaying": "y", "range": [0, 1], "visible": False},
             height=340,
             showlegend=True,

@@ -48,6 +48,7 @@ class SchedulePlot(Card):
         figure = make_subplots(len(tuned), len(space.context), shared_xaxes=True, shared_yaxes=True)
         for (row, y), (col, x) in product(enumerate(tuned, 1), enumerate(space.context, 1)):
             place, best = {"row": row, "col": col}, table[table["varied"] == x]
+            both = pd.concat([best, tested])
             is_curve = not space.tunable[x].input.categories
             look: dict[str, Any] = {"mode": "lines+markers" if is_curve else "markers"}
             look |= {"marker": {"color": BLUE, "symbol": "diamond", "size": 8}}
@@ -59,8 +60,8 @@ class SchedulePlot(Card):
                     **{"name": name, "legendgroup": name, "showlegend": place == FIRST},
                     **style | place,
                 )
-            figure.update_xaxes(_axis(space.tunable[x]), **place)
-            figure.update_yaxes(_axis(space.tunable[y]), **place)
+            figure.update_xaxes(_axis(space.tunable[x], both), **place)
+            figure.update_yaxes(_axis(space.tunable[y], both), **place)
             figure.update_xaxes(title_text=_title(view, x), row=len(tuned), col=col)
             figure.update_yaxes(title_text=text(view.units.label(y)), row=row, col=1)
         legend = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"}
@@ -91,8 +92,10 @@ def _title(view: View, name: str) -> str:
     return text(view.units.label(name) + f", with {', '.join(others)}" * bool(others))
 
 
-def _axis(parameter: Tunable) -> dict[str, str]:
-    return {"type": "category"} if parameter.input.categories else scale(parameter.scale == "log")
+def _axis(parameter: Tunable, points: pd.DataFrame) -> dict[str, object]:
+    if parameter.input.categories:
+        return {"type": "category"}
+    return scale(parameter.scale == "log", _shown(points, parameter))
 
 
 def _shown(points: pd.DataFrame, parameter: Tunable) -> pd.Series:

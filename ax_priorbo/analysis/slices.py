@@ -70,7 +70,7 @@ class Slice:
         for start, end in _stretches(~self.supported):
             ends = x[max(start - 1, 0)], x[min(end, len(x) - 1)]
             figure.add_vrect(*ends, fillcolor=PALE_GREY, line_width=0, layer="below", **place)
-        figure.update_xaxes(scale(self.parameter.scale == "log"), **place)
+        figure.update_xaxes(scale(self.parameter.scale == "log", self.values), **place)
 
     def draw_runs(self, figure: go.Figure, place: Place, heights: pd.Series, floor: float) -> None:
         """Draw a dot for each tested setting on the line, and a tick for each other near it.

@@ -6,18 +6,14 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.changing import plants, studies
-from benchmarks.runner import Run
+from benchmarks.studies import Study
 
 _STUDIES = {"context": studies.in_context, "drifting": studies.drifting, "steady": studies.steady}
 
 
 @dataclass(frozen=True)
-class Changing(Run):
+class Changing(Study):
     """Its problem names a plant and how that changes, such as `peak-drifting`."""
-
-    def is_done(self, folder: Path) -> bool:
-        """Whether the folder has this study."""
-        return self.path(folder).exists()
 
     def execute(self, data: Path | None = None) -> pd.DataFrame:
         """Return a row for each trial and each recommendation."""

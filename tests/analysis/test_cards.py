@@ -4,7 +4,7 @@ from ax import ChoiceParameterConfig, Client, RangeParameterConfig
 from ax.analysis.plotly.plotly_analysis import PlotlyAnalysisCard
 from ax.core.analysis_card import ErrorAnalysisCard, NotApplicableStateAnalysisCard
 
-from ax_priorbo import Simulation, recommend, trust
+from ax_priorbo import Simulation, prior_strategy, recommend, trust
 from ax_priorbo.analysis import (
     AgreementPlot,
     LeadersPlot,
@@ -173,3 +173,18 @@ def test_minor_tables_share_one_band(simulations):
     names = [trace.name for trace in found.get_figure().data]
     assert (names[0], *names[3:]) == ("close", "3 other tables", "no simulation")
     assert found.df["simulation"].nunique() == 7
+
+
+@pytest.mark.parametrize(
+    ("objective", "worst", "axis"),
+    [("-cost", 50, ("log", "D2")), ("-cost", 1e4, ("log", 1)), ("cost", 50, ("linear", None))],
+)
+def test_only_costly_crashes_get_a_log_axis_and_it_has_few_labels(objective, worst, axis):
+    client = Client()
+    client.configure_experiment([RangeParameterConfig("x", (0, 1), "float")])
+    client.configure_optimization(objective=objective)
+    client.set_generation_strategy(prior_strategy(seed=0))
+    for x, cost in ((0.1, 1.0), (0.5, worst**0.5), (0.9, worst)):
+        client.complete_trial(client.attach_trial({"x": x}), {"cost": cost})
+    shown = card(client, ProgressPlot()).get_figure().layout.yaxis
+    assert (shown.type, shown.dtick) == axis

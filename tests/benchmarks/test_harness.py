@@ -133,6 +133,7 @@ def test_a_study_reports_its_errors_and_its_calibration(tmp_path):
     study_report.reliability_plot(results, tmp_path / "plot.png")
 
 
+@pytest.mark.filterwarnings("ignore:Method .* does not use simulations")
 @pytest.mark.parametrize("method", ["auto", "pik-wmei-m", "ensemble", "spo-ocba"])
 def test_the_engine_alone_suggests_what_it_does_through_a_client(method):
     problem, tried = problems.make("hartmann-useless", 0, None), {}

@@ -147,5 +147,5 @@ def test_a_sheet_in_another_unit_than_a_table_is_pointed_out():
     table(bowl, rows=20).rename(columns={"y": "y [l/s]"}).to_csv("model.csv", index=False)
     Path("results.csv").write_text("x,y [l/min],cost\n")
     Path("study.toml").write_text(study_with('simulations = ["model.csv"]'))
-    with pytest.warns(UserWarning, match="in l/min in 'results.csv' but in l/s in 'model'"):
+    with pytest.warns(UserWarning, match="in l/s in 'model' but in l/min in 'results.csv'"):
         entries_of(checked_study(Path("study.toml")))

@@ -74,7 +74,7 @@ def test_the_models_optimum_meets_the_constraints():
 
 @pytest.mark.parametrize("fitting", ["ml", "slice", "bounded", "ensemble"])
 @pytest.mark.parametrize("acquisition", ["ei", "kgcp"])
-@pytest.mark.parametrize("informed", [False, True])
+@pytest.mark.parametrize("informed", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_fittings_compose_with_criteria_and_simulations_and_reload(
     fitting, acquisition, informed, simulations, tmp_path
 ):
@@ -121,6 +121,7 @@ def test_the_ensembles_length_scales():
 
 
 @pytest.mark.parametrize("batch", [1, 4])
+@pytest.mark.slow
 def test_the_ensemble_follows_algorithm_3(batch):
     client = attach_all(new_client(method="ensemble", budget=36), exact_bowl, 6)
     finish(client, exact_bowl, batch)

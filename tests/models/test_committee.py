@@ -12,7 +12,7 @@ def test_posterior_has_the_moments_of_draws_from_the_mixture():
     X, gp = points(3, seed=1), LocalGainGP(*data(4), prior=both)
     counts, rng = np.array([100_000, 50_000, 30_000, 20_000, 40_000]), np.random.default_rng(0)
     members = gp.posterior(X).distribution
-    parts = zip(members.mean.detach(), members.covariance_matrix.detach(), counts, strict=True)
+    parts = zip(members.mean.tolist(), members.covariance_matrix.tolist(), counts, strict=True)
     draws = np.concatenate([rng.multivariate_normal(*part) for part in parts])
     committee = Committee([gp], torch.tensor(counts).double())
     with torch.no_grad():

@@ -38,7 +38,7 @@ def test_the_metrics_keep_what_they_had(form, tmp_path):
     client.configure_experiment(PARAMETERS, name="tower")
     client.configure_optimization("-cost, power", ["heat <= 30"])
     client._experiment.metrics["cost"].properties["unit"] = "EUR"
-    client._experiment.add_tracking_metric(Metric("wear", True, {"unit": "mm"}, "sensor_7"))
+    client._experiment.add_metric(Metric("wear", True, {"unit": "mm"}, "sensor_7"))
     client.set_generation_strategy(prior_strategy(seed=0))
     expected = {
         "cost": (True, {"unit": "EUR"}, "cost"),
@@ -71,7 +71,7 @@ def test_a_computed_signature_is_kept():
             return f"sensor_{self.name}"
 
     client = new_client()
-    client._experiment.add_tracking_metric(Sensor("wear"))
+    client._experiment.add_metric(Sensor("wear"))
     run_one(client)
     assert traits(client)["wear"] == (None, {}, "sensor_wear")
 

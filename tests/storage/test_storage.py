@@ -114,6 +114,7 @@ def test_axs_sql_storage_round_trips_a_study(simulations, path, monkeypatch):
     assert list(restored.get_next_trials(max_trials=1)) == [4]
 
 
+@pytest.mark.slow
 def test_no_saved_trial_is_lost_to_50_kills(path):
     script = Path(__file__).with_name("killed_while_saving.py")
     done = subprocess.run([sys.executable, script, path, "50"], capture_output=True, check=True)

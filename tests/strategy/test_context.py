@@ -115,6 +115,7 @@ def test_another_sun_does_not_make_the_centre_a_new_initial_trial():
     assert len({(round(s["a"], 1), round(s["b"], 1)) for s in tried}) == 4
 
 
+@pytest.mark.slow
 def test_safety_holds_in_each_context():
     def hot(a, b, sun):
         return {"cost": (b - 0.5) ** 2 - a, "heat": a + sun}

@@ -147,7 +147,10 @@ def test_awkward_results_still_give_a_suggestion_and_a_recommendation(simulation
     for i, result in enumerate(results):
         attach(client, i - 1.0, 5.0 * i, result)
     assert client._experiment.search_space.check_membership(suggest(client))
-    assert recommend(client).mean == pytest.approx(np.ravel(results[0])[0], rel=0.1)
+    best, first = recommend(client), np.ravel(results[0])[0]
+    # Two results may differ by noise, so the mean lies somewhat towards the other.
+    assert best.mean / first == pytest.approx(1, abs=0.2)
+    assert best.interval[0] <= first <= best.interval[1]
 
 
 def test_emulators_are_reused_by_a_study_with_other_bounds(simulations, monkeypatch):

@@ -87,6 +87,7 @@ def test_a_free_parameter_goes_to_its_best_on_the_way(simulations):
     assert suggest(client) == pytest.approx({"x": -0.8, "y": 12}, rel=0.2)
 
 
+@pytest.mark.slow
 def test_the_steps_are_safe(optimists):
     client = new_client(optimists, limits=["heat <= 3"], safety=0.95, max_step={"x": 0.5, "y": 3})
     attach(client, -1.5, 2.0, heated(-1.5, 2.0))

@@ -46,7 +46,11 @@ def check(client, settings):
 
 
 @pytest.mark.parametrize("kinds", ["fff", "iii", "iif", "ddd", "DDD", "cic", "iiif"])
-@pytest.mark.parametrize("rules", [PAIR, ["a + b + c == 100"]], ids=["pair", "equality"])
+@pytest.mark.parametrize(
+    "rules",
+    [pytest.param(PAIR, marks=pytest.mark.slow), ["a + b + c == 100"]],
+    ids=["pair", "equality"],
+)
 def test_a_mixture_is_searched_on_its_plane(kinds, rules):
     client = mixture(kinds, rules)
     tried = run(client, 4 * len(kinds) + 1 if rules is PAIR else 7, plant)

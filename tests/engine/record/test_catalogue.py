@@ -46,6 +46,7 @@ def test_a_list_is_used_up_exactly_and_without_repeats(simulations, method, tabl
         suggest(client)
 
 
+@pytest.mark.slow
 def test_the_best_of_a_long_list_is_found(simulations):
     frame = rows(100_000)
     client = new_client(simulations, candidates=frame)

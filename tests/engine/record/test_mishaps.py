@@ -26,6 +26,7 @@ def best_after(client, trials):
 
 
 @pytest.mark.parametrize(("tables", "outcome"), [(0, None), (1, math.nan)])
+@pytest.mark.slow
 def test_a_region_that_keeps_failing_is_left_alone(simulations, tables, outcome):
     client = new_client(simulations[:tables])
     tried = run(client, 26, lambda x, y: outcome if x > 0 else bowl(x, y))

@@ -142,7 +142,7 @@ def test_a_running_trial_that_has_reported_is_still_pending(progression):
 def test_a_plain_metrics_value_is_a_result_at_once():
     client = Client()
     client.configure_experiment(PARAMETERS)
-    client._experiment.add_tracking_metric(Metric("cost"))
+    client._experiment.add_metric(Metric("cost"))
     objective = Objective(expression="-cost", metric_name_to_signature={"cost": "cost"})
     client.set_optimization_config(OptimizationConfig(objective=objective))
     client.set_generation_strategy(prior_strategy())

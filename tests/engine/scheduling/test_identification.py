@@ -36,6 +36,7 @@ def test_auto_ends_without_a_budget_and_not_at_once(simulations):
     assert bowl(**recommend(client).parameters) < 5.15
 
 
+@pytest.mark.slow
 def test_auto_keeps_more_of_the_budget_for_a_harder_identification():
     def identifying(**options):
         client = new_client(budget=40, **options)
@@ -65,6 +66,7 @@ def test_algorithm_7_stops_at_the_bonferroni_figure():
 
 
 @pytest.mark.parametrize("rule", ["auto", "inc"])
+@pytest.mark.filterwarnings("ignore:.* show a trend")  # a false alarm, with this noise
 def test_a_higher_budget_goes_back_to_searching(rule, tmp_path):
     client, plant = new_client(replication=rule, confidence=0.9, budget=20), noisy_bowl()
     finish(client, plant)
@@ -77,6 +79,7 @@ def test_a_higher_budget_goes_back_to_searching(rule, tmp_path):
     assert trials < len(arms(client)) <= 40
 
 
+@pytest.mark.slow
 def test_a_tighter_tolerance_only_identifies_further(simulations):
     client, plant = new_client(simulations, confidence=0.9, budget=45), noisy_bowl()
     finish(client, plant)
@@ -86,6 +89,7 @@ def test_a_tighter_tolerance_only_identifies_further(simulations):
     assert set(phases(client)[trials:]) == {"identify"}
 
 
+@pytest.mark.filterwarnings("ignore:.* show a trend")  # the results are attached in rising order
 def test_the_bonferroni_figure_and_the_default_tolerance():
     client, costs = new_client(), np.array([[1.0, 2.0, 3.5], [2.5, 3.5, 5.0]])
     attach(client, -2.0, 0.0, costs[0, 0])
@@ -106,6 +110,7 @@ def test_the_bonferroni_figure_and_the_default_tolerance():
 
 
 @pytest.mark.parametrize("method", ["auto", "spo+", "smac"])
+@pytest.mark.filterwarnings("ignore:.* show a trend")  # the results are attached in rising order
 def test_one_lucky_run_never_beats_a_well_replicated_good_setting(method):
     client = attach_random(new_client(method=method), 5, lambda x, y: 12.0)
     for cost in 5 + 0.5 * norm.ppf(np.linspace(0.05, 0.95, 12)):

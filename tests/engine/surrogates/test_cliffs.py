@@ -24,6 +24,7 @@ def idealised():
 
 
 @pytest.mark.parametrize(("factor", "offset"), [(1, 0), (-1, 0), (1, -50), (-0.01, 3)])
+@pytest.mark.slow
 def test_an_optimistic_table_leads_to_the_edge_with_few_crashes(idealised, factor, offset):
     simulation = Simulation(idealised.assign(cost=offset + factor * idealised["cost"]))
     client = new_client([simulation], objective="-cost" if factor > 0 else "cost")
@@ -46,6 +47,7 @@ def test_a_plateau_of_crashes_is_left(idealised, crash):
     assert any(setting["x"] < -0.3 for setting in tried)
 
 
+@pytest.mark.slow
 def test_a_table_whose_cliff_hides_the_optimum_is_overcome():
     client = new_client([Simulation(table(lambda x, y: loop(-x, y, edge=0.0), rows=250))])
     run(client, 22, lambda x, y: 1 + (x + 1) ** 2 + ((y - 12) / 8) ** 2)
@@ -108,6 +110,7 @@ def test_the_best_rows_of_a_table_too_rugged_to_emulate_are_tried():
     assert phases(client)[-1] == "search"
 
 
+@pytest.mark.slow
 def test_safety_starts_although_the_limited_metric_explodes():
     def plant(x, y, edge=0.5):
         return {"cost": bowl(x, y), "heat": 1 + y / 20 + np.exp(12 * (x - edge))}

@@ -30,7 +30,7 @@ def dense(kernel, a, b=None):
 
 
 def rbf(a, b, log_lengthscale):
-    return torch.tensor(RBF(log_lengthscale.detach().exp().flatten().numpy())(a, b))
+    return torch.tensor(RBF(log_lengthscale.detach().exp().flatten().numpy())(a.numpy(), b.numpy()))
 
 
 @pytest.mark.parametrize("kind", [*MODELS.values(), KrigingGP, partial(KrigingGP, nu=1.5)])
@@ -127,7 +127,7 @@ def test_mismatch_corrected_kernel_is_equation_3_19():
         * RBF(of_mismatch.log_lengthscale.detach().exp()[0].numpy()),
         alpha=mismatch.noise()[0].item(),
         optimizer=None,
-    ).fit(X, (good(X) - Y).flatten() - constant)
+    ).fit(X.numpy(), ((good(X) - Y).flatten() - constant).numpy())
     g = np.column_stack([good(a), reference.predict(a) + constant])
     expected = rbf(g, g, kernel.log_lengthscale + np.log(4))
     assert_close(dense(kernel, a), (2 * kernel.log_scale.detach()).exp() * expected)

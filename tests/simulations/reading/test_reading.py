@@ -77,6 +77,7 @@ def test_a_windows_code_page_is_guessed_aloud(read, page, word):
         (("1250,5", "1.500"), {"decimal": ","}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*as 1500, since decimals are said to follow a comma")
 def test_thousands_separators_are_understood_where_a_column_shows_them(read, cells, options):
     assert read("a;b\n{};1\n{};2\n".format(*cells), **options).table["a"].tolist() == [1250.5, 1500]
 
