@@ -24,11 +24,15 @@ class EQI(NoisyImprovement):
         maximize: bool = True,
         X_pending: Tensor | None = None,
         beta: float = 0.7,
+        *,
+        exact_pending: bool = False,
     ) -> None:
         if not 0.5 <= beta < 1:
             raise ValueError(f"beta must be from 0.5 to below 1, but is {beta}.")
         self._caution = NormalDist().inv_cdf(beta)
-        super().__init__(model, X_baseline, noise_variance, maximize, X_pending)
+        super().__init__(
+            model, X_baseline, noise_variance, maximize, X_pending, exact_pending=exact_pending
+        )
 
     def _threshold(self, mean: Tensor, deviation: Tensor) -> Tensor:
         return (mean - self._caution * deviation).amax(dim=-1)

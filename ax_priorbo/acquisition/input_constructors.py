@@ -19,6 +19,7 @@ from ax_priorbo.acquisition.pgei import PGEI
 from ax_priorbo.acquisition.utility_mean import UtilityMean
 from ax_priorbo.acquisition.wmei import WMEI
 from ax_priorbo.models.kernels.base import Prior
+from ax_priorbo.models.priors import MetricPrior
 
 TrainingData = SupervisedDataset | dict[Hashable, SupervisedDataset]
 
@@ -41,6 +42,18 @@ def _tested(data: TrainingData) -> Tensor:
     return (next(iter(data.values())) if isinstance(data, dict) else data).X
 
 
+def _dataset_of(metric: str, data: TrainingData) -> SupervisedDataset:
+    """Return the data of one metric, which Ax may have joined with others."""
+    datasets = [*data.values()] if isinstance(data, dict) else [data]
+    for dataset in datasets:
+        if metric in dataset.outcome_names:
+            Y = dataset.Y[..., [dataset.outcome_names.index(metric)]]
+            names = dataset.feature_names
+            return SupervisedDataset(dataset.X, Y, feature_names=names, outcome_names=[metric])
+    known = [name for dataset in datasets for name in dataset.outcome_names]
+    raise ValueError(f"The prior is of {metric!r}. Build it for the objective among {known}.")
+
+
 @acqf_input_constructor(WMEI, MLEI, UtilityMean)
 def _improvement_inputs(
     model: Model,
@@ -49,13 +62,20 @@ def _improvement_inputs(
     X_pending: Tensor | None = None,
     constraints: Sequence[object] | None = None,
     best_f: float | Tensor | None = None,
+    exact_pending: bool = True,
 ) -> dict[str, Any]:
     maximize = _maximizes(model, posterior_transform, constraints)
     if best_f is None:
         # The data may hold other metrics too, and do not say which of them the model is for.
         predicted = model.posterior(_tested(training_data).unsqueeze(-2)).mean.detach()  # type: ignore[attr-defined]
         best_f = predicted.max() if maximize else predicted.min()
-    return {"model": model, "best_f": best_f, "maximize": maximize, "X_pending": X_pending}
+    return {
+        "model": model,
+        "best_f": best_f,
+        "maximize": maximize,
+        "X_pending": X_pending,
+        "exact_pending": exact_pending,
+    }
 
 
 @acqf_input_constructor(KGCP, LogKGCP)
@@ -67,9 +87,10 @@ def _knowledge_inputs(
     constraints: Sequence[object] | None = None,
     best_f: float | Tensor | None = None,
     sharpness: float | None = None,
+    exact_pending: bool = True,
 ) -> dict[str, Any]:
     inputs = _improvement_inputs(
-        model, training_data, posterior_transform, X_pending, constraints, best_f
+        model, training_data, posterior_transform, X_pending, constraints, best_f, exact_pending
     )
     return inputs | {"sharpness": sharpness}
 
@@ -82,6 +103,7 @@ def _noisy_inputs(
     X_pending: Tensor | None = None,
     constraints: Sequence[object] | None = None,
     noise_variance: float | None = None,
+    exact_pending: bool = True,
 ) -> dict[str, Any]:
     return {
         "model": model,
@@ -89,6 +111,7 @@ def _noisy_inputs(
         "noise_variance": noise_variance,
         "maximize": _maximizes(model, posterior_transform, constraints),
         "X_pending": X_pending,
+        "exact_pending": exact_pending,
     }
 
 
@@ -101,9 +124,16 @@ def _quantile_inputs(
     constraints: Sequence[object] | None = None,
     noise_variance: float | None = None,
     beta: float | None = None,
+    exact_pending: bool = True,
 ) -> dict[str, Any]:
     inputs = _noisy_inputs(
-        model, training_data, posterior_transform, X_pending, constraints, noise_variance
+        model,
+        training_data,
+        posterior_transform,
+        X_pending,
+        constraints,
+        noise_variance,
+        exact_pending,
     )
     return inputs | ({} if beta is None else {"beta": beta})
 
@@ -112,15 +142,18 @@ def _quantile_inputs(
 def _guided_inputs(
     model: Model,
     training_data: TrainingData,
-    prior: Prior,
+    prior: Prior | MetricPrior,
     alpha: float | Tensor,
     posterior_transform: PosteriorTransform | None = None,
     X_pending: Tensor | None = None,
     constraints: Sequence[object] | None = None,
     best_f: float | Tensor | None = None,
     fade: float | None = None,
+    exact_pending: bool = True,
 ) -> dict[str, Any]:
     inputs = _improvement_inputs(
-        model, training_data, posterior_transform, X_pending, constraints, best_f
+        model, training_data, posterior_transform, X_pending, constraints, best_f, exact_pending
     )
+    if isinstance(prior, MetricPrior):
+        prior = prior.for_dataset(_dataset_of(prior.metric, training_data))
     return inputs | {"prior": prior, "alpha": alpha} | ({} if fade is None else {"fade": fade})

@@ -18,10 +18,12 @@ class LogKGCP(WMEI):
         maximize: bool = True,
         X_pending: Tensor | None = None,
         sharpness: float | None = None,
+        *,
+        exact_pending: bool = False,
     ) -> None:
         if sharpness is not None and not sharpness >= 10:
             raise ValueError(f"sharpness must be 10 or more, such as 100, but is {sharpness}.")
-        super().__init__(model, best_f, maximize, X_pending)
+        super().__init__(model, best_f, maximize, X_pending, exact_pending=exact_pending)
         self.sharpness = sharpness
 
     def _log_improvement(self, mean: Tensor, deviation: Tensor) -> Tensor:
@@ -49,6 +51,7 @@ class KGCP(LogKGCP):
         X_pending: `p x d` points whose results are still to come.
         sharpness: Gives the soft minimum of equation 13a, which rounds the ridge at z = 0. Its k is
             this over the deviation s, so that it follows the objective's scale.
+        exact_pending: Whether to believe pending results without noise; see `MemberEI`.
     """
 
     _log = False

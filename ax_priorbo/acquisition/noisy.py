@@ -19,6 +19,7 @@ class NoisyImprovement(WMEI):
             model adds as observation noise at the tested settings.
         maximize: Whether higher is better.
         X_pending: `p x d` points whose results are still to come.
+        exact_pending: Whether to believe their results without noise; see `MemberEI`.
     """
 
     noise_variance: Tensor
@@ -30,8 +31,10 @@ class NoisyImprovement(WMEI):
         noise_variance: float | Tensor | None = None,
         maximize: bool = True,
         X_pending: Tensor | None = None,
+        *,
+        exact_pending: bool = False,
     ) -> None:
-        super().__init__(model, best_f=0.0, maximize=maximize)
+        super().__init__(model, best_f=0.0, maximize=maximize, exact_pending=exact_pending)
         with torch.no_grad():
             mean, variance = self.model.marginals(X_baseline)
             if noise_variance is None:

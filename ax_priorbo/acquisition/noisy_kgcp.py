@@ -45,8 +45,12 @@ class LogNoisyKGCP(NoisyImprovement):
         noise_variance: float | Tensor | None = None,
         maximize: bool = True,
         X_pending: Tensor | None = None,
+        *,
+        exact_pending: bool = False,
     ) -> None:
-        super().__init__(model, X_baseline, noise_variance, maximize, X_pending)
+        super().__init__(
+            model, X_baseline, noise_variance, maximize, X_pending, exact_pending=exact_pending
+        )
         self.X_baseline = X_baseline.detach().unique(dim=0)
 
     def _threshold(self, mean: Tensor, deviation: Tensor) -> Tensor:

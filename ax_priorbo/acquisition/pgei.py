@@ -30,6 +30,7 @@ class PGEI(WMEI):
         maximize: Whether higher is better.
         X_pending: `p x d` points whose results are still to come.
         fade: In the model's units; the default suits standardised data. 0 gives 3.22 as printed.
+        exact_pending: Whether to believe pending results without noise; see `MemberEI`.
     """
 
     alpha: Tensor
@@ -43,8 +44,10 @@ class PGEI(WMEI):
         maximize: bool = True,
         X_pending: Tensor | None = None,
         fade: float = 0.1,
+        *,
+        exact_pending: bool = False,
     ) -> None:
-        super().__init__(model, best_f, maximize, X_pending)
+        super().__init__(model, best_f, maximize, X_pending, exact_pending=exact_pending)
         if not fade >= 0:
             raise ValueError(f"fade is a deviation, so 0 or more, but is {fade}.")
         self.prior, self.fade = fixed(prior), fade
@@ -95,8 +98,14 @@ def estimate_guidance(model: DenseGP, prior: Prior | MismatchGP, *, seed: int = 
             their fitted `MismatchGP`, which then predicts each held-out result from the others.
         seed: For the splits.
     """
+    if not model.transforms.are_absent:
+        raise ValueError(
+            "estimate_guidance compares the prior with the model's own data, so the model may "
+            "have no transforms. Build it on the transformed data."
+        )
     splits = random_splits(len(model.train_X), seed=seed)
     if isinstance(prior, MismatchGP):
+        prior.check_is_plain("estimate_guidance")
         # f - μ_mis = y + d - μ_mis, and the last two are the mismatch's held-out residual.
         errors = [held.residual.view(-1, len(splits[0])) for held in hold_out(prior, splits)]
         simulated = model.train_targets[torch.stack(splits)].unsqueeze(-2) + torch.stack(errors)

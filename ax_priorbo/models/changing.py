@@ -57,7 +57,13 @@ class ChangingGP(LocalGainGP):
         """Return a model that has also seen these results of the plant as it is now."""
         other = super().condition_on_observations(X, Y, noise, **kwargs)
         if self._ages is not None:
-            other._ages = torch.cat([self._ages, X.new_zeros(len(X))])
+            other._ages = torch.cat([self._ages, X.new_zeros(X.shape[-2])])
+        return other
+
+    def copies(self, members: Tensor) -> Self:
+        """Return an unfitted batch of the same data and ages, with a member for each index."""
+        other = super().copies(members)
+        other._ages = self._ages
         return other
 
     def given(self, X: Tensor, Y: Tensor, Yvar: Tensor | None = None) -> Self:

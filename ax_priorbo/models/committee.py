@@ -1,36 +1,55 @@
 """A weighted mixture of models of the same objective."""
 
 from collections.abc import Sequence
-from typing import Self, cast
+from typing import Any, Self, cast
 
 import torch
 from botorch.models.model import Model
-from botorch.posteriors import GPyTorchPosterior
+from botorch.settings import propagate_grads
 from gpytorch.distributions import MultivariateNormal
 from gpytorch.likelihoods import FixedNoiseGaussianLikelihood
+from gpytorch.mlls import MarginalLogLikelihood
+from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 
 from ax_priorbo.models.dense_gp import DenseGP
-from ax_priorbo.models.gaussian import GaussianModel
+from ax_priorbo.models.fitting.mll import fit_each
+from ax_priorbo.models.fitting.scoring import Scoring, check_weighing, score
+from ax_priorbo.models.gaussian import FittableModel, distribution_of
+from ax_priorbo.models.observed import check_observations, common_shape
 
 
 def _distribution(model: Model, X: Tensor, noise: bool | Tensor = False) -> MultivariateNormal:
-    posterior = model.posterior(X, observation_noise=noise)
-    if not isinstance(posterior, GPyTorchPosterior):
-        raise TypeError(f"Members must be Gaussian, but one has a {type(posterior).__name__}.")
-    return posterior.distribution
+    return distribution_of(model.posterior(X, observation_noise=noise))
+
+
+def _size(model: Model) -> int:
+    """Return how many members a model counts as."""
+    return model.batch_shape[-1:].numel()
 
 
 def _marginals(model: Model, X: Tensor) -> tuple[Tensor, Tensor]:
     """Return the means and variances at `q x d` points: `M x q`, with M = 1 unless batched."""
-    if isinstance(model, DenseGP):
+    if isinstance(model, DenseGP) and model.batch_shape == model.member_shape:
         mean, variance = model.marginals(X)
         return mean.reshape(-1, len(X)), variance.reshape(-1, len(X))
     posterior = _distribution(model, X.view(len(X), *[1] * len(model.batch_shape), 1, -1))
     return posterior.mean.reshape(len(X), -1).T, posterior.variance.reshape(len(X), -1).T
 
 
-class Committee(GaussianModel):
+def _conditioned(model: Model, X: Tensor, Y: Tensor, noise: Tensor | None) -> Model:
+    likelihood = None if isinstance(model, FittableModel) else getattr(model, "likelihood", None)
+    if noise is None and isinstance(likelihood, FixedNoiseGaussianLikelihood):
+        noise = likelihood.noise.mean().expand(*X.shape[:-1], 1)  # such a model has no default
+    return model.condition_on_observations(X, Y, **({} if noise is None else {"noise": noise}))
+
+
+def _scored(models: Sequence[Model], scoring: Scoring) -> Tensor:
+    scores = [score(model, scoring).reshape(-1) for model in cast(Sequence[DenseGP], models)]
+    return torch.cat(scores).softmax(dim=0)
+
+
+class Committee(FittableModel):
     """Single-output Gaussian models, each with a weight.
 
     Its `posterior` is the Gaussian with the mixture's mean and covariance, so members that
@@ -38,31 +57,99 @@ class Committee(GaussianModel):
 
     Args:
         models: BoTorch models. One with batch shape `(M,)` counts as M members.
-        weights: One for each member, not negative; they are normalised. Equal by default.
+        weights: One for each member, not negative; they are normalised. Equal by default. In a
+            batch of committees they are `batch_shape x members`, and each model's members are
+            its last batch dimension.
+        scoring: In place of `weights`, the `score` of `DenseGP`s whose softmax gives them.
     """
 
     weights: Tensor
 
-    def __init__(self, models: Sequence[Model], weights: Tensor | None = None) -> None:
+    def __init__(
+        self,
+        models: Sequence[Model],
+        weights: Tensor | None = None,
+        *,
+        scoring: Scoring | None = None,
+    ) -> None:
         super().__init__()
-        if not models or any(m.num_outputs != 1 or len(m.batch_shape) > 1 for m in models):
+        check_weighing(models, weights, scoring)
+        depth = 1 if weights is None else max(weights.ndim, 1)
+        if not models or any(m.num_outputs != 1 or len(m.batch_shape) > depth for m in models):
             raise ValueError(
                 "A committee needs one or more models, each with one output and at most one "
                 "batch dimension."
             )
-        size = sum(model.batch_shape.numel() for model in models)
-        weights = torch.ones(size, dtype=torch.double) if weights is None else weights
-        if weights.shape != (size,) or not ((weights >= 0).all() and 0 < weights.sum() < torch.inf):
+        size = sum(map(_size, models))
+        if weights is None:
+            weights = _scored(models, scoring) if scoring else torch.ones(size, dtype=torch.double)
+        total = weights.sum(dim=-1, keepdim=True)
+        is_proper = (weights >= 0).all() and ((total > 0) & (total < torch.inf)).all()
+        if weights.shape[-1:] != (size,) or not is_proper:
             raise ValueError(
                 f"Expected {size} finite weights, none negative and not all zero, got {weights}."
             )
-        self.models = cast(Sequence[Model], torch.nn.ModuleList(models))
-        self.register_buffer("weights", weights / weights.sum())
+        self.models, self._scoring = cast(Sequence[Model], torch.nn.ModuleList(models)), scoring
+        self.register_buffer("weights", weights / total)
+        transforms = [model._modules.get("input_transform") for model in models]
+        self._has_marginals = depth == 1 and not any(t and t.is_one_to_many for t in transforms)
+
+    @property
+    def batch_shape(self) -> torch.Size:
+        """Empty, unless it was conditioned on a batch."""
+        return self.weights.shape[:-1]
+
+    def noise(self) -> Tensor:
+        """Return the members' mean noise variances, averaged by weight: `batch_shape x 1`."""
+        levels = [
+            cast(FittableModel, model).likelihood.noise.mean(dim=-1).expand(*self.batch_shape, size)
+            for model, size in zip(self.models, map(_size, self.models), strict=True)
+        ]
+        return (self.weights * torch.cat(levels, dim=-1)).sum(dim=-1, keepdim=True)
+
+    def custom_fit(self, mll: MarginalLogLikelihood, **options: Any) -> MarginalLogLikelihood:
+        """Fit each model on its own and, with a `scoring`, weigh the members anew."""
+        fit_each(self.models, mll, **options)
+        if self._scoring is not None:
+            self.weights = _scored(self.models, self._scoring)
+        return mll.eval()
 
     def marginals(self, X: Tensor) -> tuple[Tensor, Tensor]:
         """Return each member's means and variances at `q x d` points, `members x q`."""
+        if not self._has_marginals:
+            raise ValueError(
+                "A batch of committees, or one whose input transform turns one point into many, "
+                "has no `members x q` marginals. Use `posterior`, as BoTorch's functions do."
+            )
         means, variances = zip(*(_marginals(model, X) for model in self.models), strict=True)
         return torch.cat(means), torch.cat(variances)
+
+    def condition_on_observations(
+        self, X: Tensor, Y: Tensor, noise: Tensor | None = None, **kwargs: Any
+    ) -> Self:
+        """Return the mixture given `Y` at `X`; the arguments are as for `DenseGP`.
+
+        Each member is conditioned, and by Bayes' rule its weight is multiplied by the density
+        that it gave to `Y`. So a look-ahead function values finding out which member is right.
+        """
+        if kwargs:
+            raise TypeError(f"condition_on_observations takes no {sorted(kwargs)}.")
+        check_observations(X, Y, noise, batched=True)
+        weights = self._weights_given(X, Y, noise)
+        if weights.ndim == 1:
+            return type(self)([_conditioned(m, X, Y, noise) for m in self.models], weights)
+        # GPyTorch wants the inputs to have all of the observations' batch shape but the fantasies.
+        outer = weights.shape[:-1]
+        inner, models = common_shape(X.shape[:-2], self.batch_shape, outer[1:]), []
+        for model in self.models:
+            own = X.unsqueeze(-3)
+            if not isinstance(model, FittableModel):
+                own = own.expand(*inner, _size(model), -1, -1)
+            seen = Y.unsqueeze(-3).expand(*outer, _size(model), -1, -1)
+            models.append(
+                _conditioned(model, own, seen, None if noise is None else noise.unsqueeze(-3))
+            )
+        return type(self)(models, weights)
 
     def believing(self, X: Tensor) -> Self:
         """Return the committee after each member has seen its own prediction at `q x d` points."""
@@ -70,12 +157,7 @@ class Committee(GaussianModel):
         for model in self.models:
             with torch.no_grad():
                 prediction = _distribution(model, X).mean.unsqueeze(-1)
-            known = {}
-            if isinstance(
-                likelihood := getattr(model, "likelihood", None), FixedNoiseGaussianLikelihood
-            ):
-                known["noise"] = likelihood.noise.mean().expand_as(prediction)
-            models.append(model.condition_on_observations(X, prediction, **known))
+            models.append(_conditioned(model, X, prediction, None))
         return type(self)(models, self.weights)
 
     def given(self, X: Tensor, Y: Tensor, Yvar: Tensor | None = None) -> Self:
@@ -96,7 +178,8 @@ class Committee(GaussianModel):
         self, X: Tensor, observation_noise: bool | Tensor = False
     ) -> tuple[Tensor, Tensor]:
         """Return the `... x members x q` means and `... x members x q x q` covariances."""
-        if X.shape[-2] == 1 and observation_noise is False:  # much the faster for many points
+        if X.shape[-2] == 1 and observation_noise is False and self._has_marginals:
+            # Much the faster for many points.
             mean, variance = self.marginals(X.reshape(-1, X.shape[-1]))
             shape = (*X.shape[:-2], len(mean), 1)
             return mean.T.reshape(shape), variance.T.reshape(*shape, 1)
@@ -109,3 +192,22 @@ class Committee(GaussianModel):
             torch.cat([member.mean for member in members], dim=-2),
             torch.cat([member.covariance_matrix for member in members], dim=-3),
         )
+
+    def _weights_given(self, X: Tensor, Y: Tensor, noise: Tensor | None) -> Tensor:
+        """Return the `... x members` posterior weights."""
+        shape = common_shape(self.batch_shape, X.shape[:-2], Y.shape[:-2])
+        if not X.shape[-2]:
+            return self.weights.expand(*shape, -1)
+        # Fantasised `Y` alone carry the graph of the hyperparameters, which nobody wants.
+        wanted = X.requires_grad or self.weights.requires_grad or propagate_grads.on()
+        tracks = wanted and torch.is_grad_enabled()
+        with torch.set_grad_enabled(tracks), propagate_grads(tracks):
+            mean, covariance = self.member_moments(X, True if noise is None else noise)
+            normal = torch.distributions.MultivariateNormal(
+                mean, scale_tril=psd_safe_cholesky(covariance), validate_args=False
+            )
+            # The logarithm of a weight of 0 would turn every gradient into NaN.
+            is_absent = self.weights == 0
+            log_weights = self.weights.masked_fill(is_absent, 1).log()
+            log_weights = log_weights.masked_fill(is_absent, -torch.inf)
+            return (log_weights + normal.log_prob(Y.mT)).softmax(dim=-1)

@@ -5,23 +5,23 @@ from typing import Any, NamedTuple, Self
 
 import gpytorch
 import torch
+from botorch.models.transforms.input import InputTransform
+from botorch.models.transforms.outcome import OutcomeTransform
+from botorch.settings import propagate_grads
 from gpytorch.means import Mean
+from gpytorch.mlls import MarginalLogLikelihood
 from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 
-from ax_priorbo.models.gaussian import GaussianModel, gaussian_log_density
+from ax_priorbo.models.fitting.mll import fit_by_mll, mll_loss
+from ax_priorbo.models.gaussian import gaussian_log_density
 from ax_priorbo.models.hyperparameters import BoundedNormal
 from ax_priorbo.models.kernels.base import FeatureKernel
 from ax_priorbo.models.noise import UnknownNoise
+from ax_priorbo.models.observed import Observed, check_observations
+from ax_priorbo.models.transforms import TransformedModel, Transforms
 
 _LEAST_NOISE_VARIANCE = 1e-6
-
-
-class _Data(NamedTuple):
-    X: Tensor
-    targets: Tensor
-    variances: Tensor
-    relative_noise: Tensor | None = None
 
 
 class _Solution(NamedTuple):
@@ -29,11 +29,11 @@ class _Solution(NamedTuple):
     coefficients: Tensor  # (L Lᵀ)⁻¹ (y - mean)
 
 
-class DenseGP(GaussianModel, gpytorch.Module):
+class DenseGP(TransformedModel):
     """One exact GP or, with a batched kernel, several over the same inputs.
 
     It gives the posterior that `SingleTaskGP` would with the same modules, but skips the lazy
-    operators, whose overhead dominates at this size. Fit it with `fit_map`.
+    operators, whose overhead dominates at this size. Fit it with `fit_map` or `fit_gpytorch_mll`.
 
     Args:
         train_X: `n x d` inputs on the unit cube.
@@ -43,6 +43,15 @@ class DenseGP(GaussianModel, gpytorch.Module):
         covar_module: The prior covariance; its batch shape, `()` or `(M,)`, is the model's.
         noise: The prior of that level, and its factor in each row. By default the rows are alike,
             and the prior expects little noise.
+        input_transform: Leads to the unit cube, if the inputs are not on it. The mean, the kernel
+            and any simulations in them get the transformed inputs.
+        outcome_transform: Likewise for observations that are not standardised.
+
+    Attributes:
+        train_X: The transformed inputs; `train_inputs` has them as they were given.
+        train_targets: The transformed observations, `(batch_shape) x n`.
+        train_variances: Their transformed noise variances, NaN where unknown.
+        member_shape: `()`, or `(M,)` for M members, after any batch dimensions of the data.
     """
 
     noise_prior = BoundedNormal(-4.0, 1.5, low=-7.0, high=1.0)
@@ -57,25 +66,35 @@ class DenseGP(GaussianModel, gpytorch.Module):
         mean_module: Mean,
         covar_module: FeatureKernel,
         noise: UnknownNoise | None = None,
+        input_transform: InputTransform | None = None,
+        outcome_transform: OutcomeTransform | None = None,
     ) -> None:
-        super().__init__()
-        columns = [train_Y] if train_Yvar is None else [train_Y, train_Yvar]
-        if train_X.ndim != 2 or any(c.shape[-2:] != (len(train_X), 1) for c in columns):
-            shapes = [tuple(tensor.shape) for tensor in (train_X, *columns)]
-            raise ValueError(f"Expected inputs of n x d and columns of n x 1, got {shapes}.")
-        if not (train_X.isfinite().all() and train_Y.isfinite().all()):
-            raise ValueError("The training data hold NaN or infinity. Leave those rows out.")
+        transforms = Transforms(input_transform, outcome_transform)
+        super().__init__(transforms)
+        if not isinstance(covar_module, FeatureKernel):
+            raise TypeError(
+                f"A DenseGP takes this package's kernels, not {type(covar_module).__name__}. "
+                "Use SingleTaskGP for others."
+            )
+        check_observations(train_X, train_Y, train_Yvar, batched=False)
         self.mean_module, self.covar_module = mean_module, covar_module
-        self._batch_shape = torch.Size(covar_module.batch_shape)  # slow to ask for each time
+        self._kernel_shape = torch.Size(covar_module.batch_shape)  # slow to ask for each time
+        transforms.fit(train_X, train_Y, train_Yvar, learnable=not self._kernel_shape)
+        self._learns_inputs = transforms.have_parameters
         prior, relative = noise or (self.noise_prior, None)
-        prior.register(self, "log_noise", (*self.batch_shape, 1))
+        prior.register(self, "log_noise", (*self._kernel_shape, 1))
         self.to(train_X)
-        self._set_data(train_X, train_Y.squeeze(-1), _variances(train_X, train_Yvar), relative)
+        self._set_data(Observed.of(train_X, train_Y, train_Yvar, relative))
 
     @property
     def batch_shape(self) -> torch.Size:
-        """`()`, or `(M,)` for M members."""
-        return self._batch_shape
+        """`()`, or `(M,)` for M members. Conditioning on batches adds dimensions in front."""
+        return self.member_shape
+
+    @property
+    def train_inputs(self) -> tuple[Tensor]:
+        """The inputs as they were given, in GPyTorch's form."""
+        return (self._data.X,)
 
     def noise(self) -> Tensor:
         """Return each observation's noise variance, `batch_shape x n`."""
@@ -83,82 +102,85 @@ class DenseGP(GaussianModel, gpytorch.Module):
 
     def observation_prior(self) -> tuple[Tensor, Tensor]:
         """Return the prior mean (`batch_shape x n`) and covariance of the noisy observations."""
-        return self._prior_on(self._features)
+        model = self._current()
+        return model._prior_on(model._features)
 
     def log_marginal_likelihood(self) -> Tensor:
         """Return the observations' log density, one for each member."""
-        mean, covariance = self._prior_on(self._features_for_fitting)
-        return gaussian_log_density(self.train_targets - mean, covariance)
+        return self._current()._log_likelihood()
 
     def log_posterior(self) -> Tensor:
         """Return the log marginal likelihood plus the hyperparameters' log prior."""
         total = self.log_marginal_likelihood()
         for _, module, prior, value, _ in gpytorch.Module.named_priors(self):
-            total = total + prior.log_prob(value(module)).reshape(*self.batch_shape, -1).sum(-1)
+            total = total + prior.log_prob(value(module)).reshape(*self._kernel_shape, -1).sum(-1)
         return total
+
+    def custom_fit(self, mll: MarginalLogLikelihood, **options: Any) -> MarginalLogLikelihood:
+        """Fit as `fit_map` does, unless `fit_gpytorch_mll` got another objective or optimiser."""
+        return fit_by_mll(self, mll, **options)
+
+    def compute_custom_loss(self, mll: MarginalLogLikelihood) -> Tensor:
+        """Return `-mll` for each member. BoTorch's optimisers call this, in place of `forward`."""
+        return mll_loss(self._current(), mll)
 
     def marginals(self, X: Tensor) -> tuple[Tensor, Tensor]:
         """Return the posterior means and variances at `q x d` points, each `batch_shape x q`."""
-        return self._predict(X, diag=True)
+        transforms = self.transforms
+        X = transforms.of_points(X)
+        mean, variance = self._predictor()._predict(X, diag=True)
+        if transforms.outcome_transform is None:
+            return mean, variance
+        mean, variance = transforms.restored(X, mean.unsqueeze(-1), variance.unsqueeze(-1))
+        return mean.squeeze(-1), variance.squeeze(-1)
 
     def expected(self, X: Tensor) -> Tensor:
         """Return only the posterior means at `... x q x d` points."""
-        features = self.covar_module.embed(X)
-        cross = self.covar_module.between(features, self._features)
-        return self._prior_mean(X, features) + (cross @ self._solution().coefficients).squeeze(-1)
+        if not self.transforms.are_absent:
+            return self.marginals(X)[0]
+        return self._predictor()._predict_mean(X)
 
     def left_out_means(self) -> Tensor:
         """Return each observation's prediction from all the others, `batch_shape x n`."""
         inverse_root, coefficients = self._solution()
         return self.train_targets - coefficients.squeeze(-1) / inverse_root.square().sum(dim=-2)
 
-    def moments(self, X: Tensor, observation_noise: bool | Tensor = False) -> tuple[Tensor, Tensor]:
-        """Return the joint moments; `observation_noise=True` adds the observations' mean noise."""
-        mean, covariance = self._predict(X, diag=False)
-        if observation_noise is True:
-            observation_noise = self.noise().mean(dim=-1)[..., None, None]
-        if isinstance(observation_noise, Tensor):
-            covariance = covariance + observation_noise[..., 0].expand_as(mean).diag_embed()
-        return mean, covariance
-
     def condition_on_observations(
         self, X: Tensor, Y: Tensor, noise: Tensor | None = None, **kwargs: Any
     ) -> Self:
-        """Return a model that has also seen `Y` (`(batch_shape) x q x 1`) at `X` (`q x d`).
+        """Return a model on the same hyperparameters that has also seen `Y` at `X`.
 
-        It shares this model's hyperparameters. `noise` (`q x 1`) defaults to the fitted level or,
-        if all variances were given, to their mean.
+        Args:
+            X: `... x q x d`, where `...` broadcasts with the model's batch shape.
+            Y: `... x q x 1`; it may have more batch dimensions, such as one of fantasies.
+            noise: `... x q x 1` variances. The default is the fitted level or, if all variances
+                were given, their mean.
+            kwargs: None are taken.
         """
         if kwargs:
             raise TypeError(f"condition_on_observations takes no {sorted(kwargs)}.")
+        check_observations(X, Y, noise, batched=True)
         if noise is None:
-            noise = self.train_variances.mean().expand(len(X), 1)
-        targets = [y.expand(*self.batch_shape, -1) for y in (self.train_targets, Y.squeeze(-1))]
-        data = _Data(
-            torch.cat([self.train_X, X]),
-            torch.cat(targets, dim=-1),
-            torch.cat([self.train_variances, noise.squeeze(-1)]),
-            torch.cat([self._relative_noise, X.new_ones(len(X))]),
-        )
-        return self._variant(data=data)
+            noise = self._data.variances.mean(dim=-1)[..., None, None]
+        elif (transforms := self.transforms).outcome_transform is not None:
+            noise = transforms.restored(*transforms.of_data(X, Y, None)[:2], noise)[1]
+        return self._variant(data=self._data.joined(X, Y, noise, self._kernel_shape))
 
     def given(self, X: Tensor, Y: Tensor, Yvar: Tensor | None = None) -> Self:
         """Return a model with the same hyperparameters that has seen only these data."""
-        data = _Data(X, Y.squeeze(-1), _variances(X, Yvar))
-        return self._variant(self.covar_module.given(X, Y, Yvar), data)
+        kernel = self.covar_module.given(*self.transforms.of_data(X, Y, Yvar))
+        return self._variant(kernel, Observed.of(X, Y, Yvar))
 
     def with_kernel_from(self, rows: Tensor) -> Self:
         """Return this model, with all its data, but a kernel that has seen only those `rows`."""
-        columns = (self.train_targets[..., rows, None], self.train_variances[rows, None])
-        data = _Data(self.train_X, self.train_targets, self.train_variances, self._relative_noise)
-        return self._variant(self.covar_module.given(self.train_X[rows], *columns), data)
+        columns = (self.train_targets[..., rows, None], self.train_variances[..., rows, None])
+        return self._variant(self.covar_module.given(self.train_X[rows], *columns), self._data)
 
     def on_rows(self, rows: Tensor) -> Self:
         """Return a model of only those observations. Fitting it fits this one too."""
-        data = self.train_X[rows], self.train_targets[..., rows], self.train_variances[rows]
-        return self._variant(data=_Data(*data, self._relative_noise[rows]))
+        return self._variant(data=self._data.rows(rows))
 
-    def _variant(self, kernel: FeatureKernel | None = None, data: _Data | None = None) -> Self:
+    def _variant(self, kernel: FeatureKernel | None = None, data: Observed | None = None) -> Self:
         """Return a model on the same hyperparameters with another kernel, other data, or both.
 
         Only `data` are embedded, so a kernel that comes alone must embed as the present one does.
@@ -168,21 +190,64 @@ class DenseGP(GaussianModel, gpytorch.Module):
         if kernel is not None:
             other._modules = {**self._modules, "covar_module": kernel}
         if data is not None:
-            other._set_data(*data)
+            other._set_data(data)
         return other
+
+    def _take_data_of(self, other: "DenseGP", members: Tensor | None = None) -> None:
+        """Adopt another model's present data and transforms; for a batch, those of `members`."""
+        self._set_transforms(other.transforms)
+        self._learns_inputs = other._learns_inputs
+        self._set_data(other._data if members is None else other._data.of_members(members))
 
     def _noise(self) -> Tensor:
         given = self.train_variances
-        return given.where(~given.isnan(), (2 * self.log_noise).exp() * self._relative_noise)
+        return given.where(~given.isnan(), (2 * self.log_noise).exp() * self._data.relative_noise)
 
-    def _set_data(
-        self, X: Tensor, targets: Tensor, variances: Tensor, relative: Tensor | None = None
-    ) -> None:
-        self.train_X, self.train_targets, self.train_variances = X, targets, variances
-        self._relative_noise = X.new_ones(len(X)) if relative is None else relative
-        with torch.no_grad():
-            self._features = self._features_for_fitting = self.covar_module.embed(X)
+    @torch.no_grad()
+    def _set_data(self, data: Observed) -> None:
+        self._data, self.member_shape = data, data.batch_shape(self._kernel_shape)
+        self._derive(data.detached())
+
+    def _refresh(self) -> None:
+        self._set_data(self._data)
+
+    def _derive(self, data: Observed) -> None:
+        """Transform and embed the data, and forget what was computed from earlier ones."""
+        X, Y, Yvar = self.transforms.of_data(*data.tensors)
+        assert Yvar is not None
+        self.train_X, self.train_targets, self.train_variances = X, Y[..., 0], Yvar[..., 0]
+        self._features = self.covar_module.embed(X)
         self._solved: tuple[Tensor, _Solution] | None = None
+
+    def _rederived(self) -> Self:
+        """Return a variant through whose features and targets gradients pass."""
+        other = copy(self)
+        other._derive(self._data)
+        return other
+
+    def _current(self) -> Self:
+        """Return the model with its inputs as the input transform's parameters now have them."""
+        return self._rederived() if self._learns_inputs else self
+
+    def _predictor(self) -> Self:
+        """Return the model, differentiable in its data if a look-ahead function needs that.
+
+        Fantasised targets alone carry the graph of the hyperparameters, which nobody wants.
+        """
+        data = self._data
+        wanted = data.X.requires_grad or (propagate_grads.on() and data.requires_grad)
+        if not (wanted and torch.is_grad_enabled()):
+            return self
+        other = self._rederived()
+        other._solved = self._hyperparameters(), other._factorise()
+        return other
+
+    def _fitting_features(self) -> Tensor:
+        return self._features
+
+    def _log_likelihood(self) -> Tensor:
+        mean, covariance = self._prior_on(self._fitting_features())
+        return gaussian_log_density(self.train_targets - mean, covariance)
 
     def _prior_mean(self, X: Tensor, features: Tensor) -> Tensor:
         return self.mean_module(X)
@@ -191,22 +256,42 @@ class DenseGP(GaussianModel, gpytorch.Module):
         covariance = self.covar_module.between(features, features)
         return self._prior_mean(self.train_X, features), covariance + self.noise().diag_embed()
 
+    def _hyperparameters(self) -> Tensor:
+        return torch.cat([parameter.flatten() for parameter in self.parameters()])
+
     @torch.no_grad()
     def _solution(self) -> _Solution:
         """Factorise the training covariance, anew only if a hyperparameter has changed."""
-        values = torch.cat([parameter.flatten() for parameter in self.parameters()])
+        values = self._hyperparameters()
         if self._solved is None or not torch.equal(values, self._solved[0]):
-            mean, covariance = self.observation_prior()
-            root = psd_safe_cholesky(covariance)
-            identity = torch.eye(root.shape[-1]).to(root)
-            self._solved = (
-                values,
-                _Solution(
-                    torch.linalg.solve_triangular(root, identity, upper=False),
-                    torch.cholesky_solve((self.train_targets - mean).unsqueeze(-1), root),
-                ),
-            )
+            if self._learns_inputs:
+                self._refresh()
+            self._solved = values, self._factorise()
         return self._solved[1]
+
+    def _factorise(self) -> _Solution:
+        mean, covariance = self._prior_on(self._features)
+        root = psd_safe_cholesky(covariance)
+        identity = torch.eye(root.shape[-1]).to(root)
+        return _Solution(
+            torch.linalg.solve_triangular(root, identity, upper=False),
+            torch.cholesky_solve((self.train_targets - mean).unsqueeze(-1), root),
+        )
+
+    def _moments(self, X: Tensor, observation_noise: bool | Tensor) -> tuple[Tensor, Tensor]:
+        """`observation_noise=True` adds the observations' mean noise."""
+        mean, covariance = self._predictor()._predict(X, diag=False)
+        covariance = covariance.expand(*mean.shape, -1)  # fantasies differ only in their means
+        if observation_noise is True:
+            observation_noise = self.noise().mean(dim=-1)[..., None, None]
+        if isinstance(observation_noise, Tensor):
+            covariance = covariance + observation_noise[..., 0].expand_as(mean).diag_embed()
+        return mean, covariance
+
+    def _predict_mean(self, X: Tensor) -> Tensor:
+        features = self.covar_module.embed(X)
+        cross = self.covar_module.between(features, self._features)
+        return self._prior_mean(X, features) + (cross @ self._solution().coefficients).squeeze(-1)
 
     def _predict(self, X: Tensor, diag: bool) -> tuple[Tensor, Tensor]:
         inverse_root, coefficients = self._solution()
@@ -217,14 +302,10 @@ class DenseGP(GaussianModel, gpytorch.Module):
         prior = self.covar_module.between(features, features, diag=diag)
         left = prior - (explained.square().sum(dim=-1) if diag else explained @ explained.mT)
         mean, left = self._add_trend(mean, left, explained, diag)
-        return mean, left.clamp_min(1e-12) if diag else left
+        return mean, left.clamp_min(1e-12).expand_as(mean) if diag else left
 
     def _add_trend(
         self, mean: Tensor, covariance: Tensor, explained: Tensor, diag: bool
     ) -> tuple[Tensor, Tensor]:
         """Allow for a prior mean estimated from the data. `explained` is `k(x, X) L⁻ᵀ`."""
         return mean, covariance
-
-
-def _variances(X: Tensor, Yvar: Tensor | None) -> Tensor:
-    return X.new_full((len(X),), torch.nan) if Yvar is None else Yvar.squeeze(-1)

@@ -1,4 +1,4 @@
-"""Gaussian densities, and a base for models that compute their own moments."""
+"""Gaussian densities, and the bases for models that compute their own moments."""
 
 import math
 from abc import abstractmethod
@@ -6,13 +6,17 @@ from typing import Any
 
 import torch
 from botorch.acquisition.objective import PosteriorTransform
-from botorch.models.model import Model
+from botorch.models.model import FantasizeMixin, Model
 from botorch.posteriors import GPyTorchPosterior, Posterior
 from gpytorch.distributions import MultivariateNormal
+from gpytorch.mlls import MarginalLogLikelihood
+from gpytorch.models import GP
 from linear_operator import LinearOperator, to_linear_operator
 from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 from torch.autograd.function import once_differentiable
+
+from ax_priorbo.models.likelihood import ModelLikelihood
 
 
 class _LogDensity(torch.autograd.Function):
@@ -52,6 +56,21 @@ def gaussian_log_density(residual: Tensor, covariance: Tensor) -> Tensor:
     return _LogDensity.apply(residual, covariance)
 
 
+def gaussian_posterior(mean: Tensor, covariance: Tensor | LinearOperator) -> GPyTorchPosterior:
+    """Return the posterior with a `... x q` mean and a `... x q x q` covariance."""
+    return GPyTorchPosterior(MultivariateNormal(mean, to_linear_operator(covariance)))
+
+
+def distribution_of(posterior: Posterior) -> MultivariateNormal:
+    """Return a posterior's distribution, or say that it is not Gaussian."""
+    if not isinstance(posterior, GPyTorchPosterior):
+        raise TypeError(
+            f"The model must be Gaussian, but has a {type(posterior).__name__}. Of outcome "
+            "transforms, only linear ones such as Standardize keep it so."
+        )
+    return posterior.distribution
+
+
 class GaussianModel(Model):
     """A BoTorch model of one output, whose posterior is the Gaussian with its `moments`."""
 
@@ -81,6 +100,25 @@ class GaussianModel(Model):
         """Return the joint posterior at `... x q x d` points; `...` broadcasts with the batch."""
         if output_indices not in (None, [0]):
             raise ValueError(f"The model has one output, but got output_indices={output_indices}.")
-        mean, covariance = self.moments(X, observation_noise)
-        posterior = GPyTorchPosterior(MultivariateNormal(mean, to_linear_operator(covariance)))
+        posterior = self._posterior(X, observation_noise)
         return posterior if posterior_transform is None else posterior_transform(posterior, X=X)
+
+    def _posterior(self, X: Tensor, observation_noise: bool | Tensor) -> Posterior:
+        return gaussian_posterior(*self.moments(X, observation_noise))
+
+
+class FittableModel(GaussianModel, FantasizeMixin, GP):
+    """A `GaussianModel` that `fit_gpytorch_mll` accepts, and that can `fantasize`."""
+
+    @property
+    def likelihood(self) -> ModelLikelihood:
+        """A view of `noise`, as in `ExactMarginalLogLikelihood(model.likelihood, model)`."""
+        return ModelLikelihood(self.noise)
+
+    @abstractmethod
+    def noise(self) -> Tensor:
+        """Return the observations' noise variances: `batch_shape x n`, or `x 1` for them all."""
+
+    @abstractmethod
+    def custom_fit(self, mll: MarginalLogLikelihood, **options: Any) -> MarginalLogLikelihood:
+        """Fit the model and return `mll`. `fit_gpytorch_mll` hands its arguments over to this."""

@@ -7,6 +7,8 @@ from functools import partial
 from typing import Any, Self
 
 import torch
+from botorch.models.transforms.input import InputTransform
+from botorch.models.transforms.outcome import OutcomeTransform
 from gpytorch.means import ZeroMean
 from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
@@ -16,6 +18,7 @@ from ax_priorbo.models.hyperparameters import BoundedNormal
 from ax_priorbo.models.kernels.base import inner, lengthscale_prior
 from ax_priorbo.models.kernels.stationary import MaternKernel
 from ax_priorbo.models.noise import UnknownNoise
+from ax_priorbo.models.transforms import Transforms
 
 # Wider than the standard GP's: for smooth functions the likelihood peaks at a large scale.
 _SCALE = BoundedNormal(0.0, 1.0, low=-3.0, high=4.0)
@@ -25,8 +28,8 @@ _SHORTEST = 0.005
 class KrigingGP(DenseGP):
     """A Matérn GP whose constant mean is estimated by generalised least squares.
 
-    The variance includes that estimate's error (equation 2). The data and `noise` are as for
-    `DenseGP`.
+    The variance includes that estimate's error (equation 2). The data, `noise` and the transforms
+    are as for `DenseGP`.
 
     Args:
         nu: The kernel's smoothness, 1.5 or 2.5.
@@ -47,8 +50,13 @@ class KrigingGP(DenseGP):
         noise: UnknownNoise | None = None,
         categorical: Sequence[int] = (),
         batch_shape: tuple[int, ...] = (),
+        input_transform: InputTransform | None = None,
+        outcome_transform: OutcomeTransform | None = None,
     ) -> None:
-        size = train_X.shape[-1]
+        data = train_X, train_Y, train_Yvar
+        transforms = Transforms(input_transform, outcome_transform)
+        transformed = transforms.fit(*data, categorical, learnable=True)
+        size = transformed[0].shape[-1]
         kernel = MaternKernel(
             size,
             nu=nu,
@@ -57,21 +65,28 @@ class KrigingGP(DenseGP):
             lengthscales=replace(lengthscale_prior(size), low=math.log(_SHORTEST)),
             scale=_SCALE,
         )
-        data = train_X, train_Y, train_Yvar
-        super().__init__(*data, mean_module=ZeroMean(), covar_module=kernel, noise=noise)
+        super().__init__(
+            *data, mean_module=ZeroMean(), covar_module=kernel, noise=noise, **transforms._asdict()
+        )
         self._nugget = nugget
         options: dict[str, Any] = {"nugget": nugget, "noise": noise, "categorical": categorical}
-        self._alike = partial(type(self), *data, nu=nu, **options)
+        self._alike = partial(type(self), *transformed, nu=nu, **options)
 
     def copies(self, members: Tensor) -> Self:
         """Return an unfitted batch of the same data, with a member for each index."""
-        return self._alike(batch_shape=(len(members),))
+        if self._learns_inputs:
+            raise ValueError(
+                "The copies would share the input transform's parameters. Hold those fixed with "
+                "model.input_transform.requires_grad_(False), and build the model anew."
+            )
+        other = self._alike(batch_shape=(len(members),))
+        other._take_data_of(self, members)
+        return other
 
-    def expected(self, X: Tensor) -> Tensor:
-        """Return only the posterior means at `... x q x d` points."""
+    def _predict_mean(self, X: Tensor) -> Tensor:
         return self._predict(X, diag=True)[0]
 
-    def log_marginal_likelihood(self) -> Tensor:
+    def _log_likelihood(self) -> Tensor:
         """Return the observations' log density at the estimated mean, one for each member."""
         root = psd_safe_cholesky(super()._prior_on(self._features)[1])
         ones, targets = self._whitened(root)
@@ -82,7 +97,7 @@ class KrigingGP(DenseGP):
     def _prior_on(self, features: Tensor) -> tuple[Tensor, Tensor]:
         covariance = super()._prior_on(features)[1]
         constant = _least_squares(*self._whitened(psd_safe_cholesky(covariance)))
-        return constant.expand(covariance.shape[:-1]), covariance
+        return constant.expand(*constant.shape[:-1], covariance.shape[-1]), covariance
 
     def _whitened(self, root: Tensor) -> tuple[Tensor, ...]:
         columns = torch.stack([torch.ones_like(self.train_targets), self.train_targets], dim=-1)

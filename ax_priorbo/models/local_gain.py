@@ -15,16 +15,20 @@ from functools import partial
 from typing import Any, Self
 
 import torch
+from botorch.models.transforms.input import InputTransform
+from botorch.models.transforms.outcome import OutcomeTransform
 from gpytorch.means import Mean
 from torch import Tensor
 
 from ax_priorbo.models.committee import Committee
-from ax_priorbo.models.dense_gp import DenseGP
 from ax_priorbo.models.fitting.flat import FlatView
 from ax_priorbo.models.fitting.particles import spread
 from ax_priorbo.models.kernels.base import LARGE, Prior
 from ax_priorbo.models.kernels.local_gain import LocalGainKernel
+from ax_priorbo.models.members import MultiMemberGP
 from ax_priorbo.models.noise import UnknownNoise
+from ax_priorbo.models.observed import Observed
+from ax_priorbo.models.transforms import Transforms
 
 _UNIFORM_SHARE = 0.02
 _ODDS_OF_PLAIN = 2.0
@@ -40,7 +44,7 @@ class _MeanOfKernel(Mean):
         return kernel.expectation(kernel.embed(x))
 
 
-class LocalGainGP(DenseGP):
+class LocalGainGP(MultiMemberGP):
     """A batch of GPs: one for each simulation, a plain one and, from two up, two for them all.
 
     The consensus is their mean, with all the doubts that a single one gets. The blend is a weighted
@@ -57,6 +61,9 @@ class LocalGainGP(DenseGP):
         doubt: Likewise.
         cautious: Likewise. There is then no blend, which would be too sure of itself.
         members: The indices of the members wanted, if not each of them once.
+        as_committee: Whether to predict as one model, the `committee`, and not as a batch.
+        input_transform: As for `DenseGP`.
+        outcome_transform: Likewise.
 
     Attributes:
         kinds: What each member is: `local-gain`, `plain`, `consensus` or `blend`.
@@ -77,9 +84,15 @@ class LocalGainGP(DenseGP):
         doubt: Prior | None = None,
         cautious: bool = False,
         members: Tensor | None = None,
+        as_committee: bool = False,
+        input_transform: InputTransform | None = None,
+        outcome_transform: OutcomeTransform | None = None,
     ) -> None:
+        data = train_X, train_Y, train_Yvar
+        transforms = Transforms(input_transform, outcome_transform)
+        X, Y, Yvar = transforms.fit(*data, categorical)
         prior = _no_simulations if prior is None else prior
-        count = prior(train_X).shape[-1]
+        count = prior(X).shape[-1]
         kinds = member_kinds(count, cautious)
         joint = kinds[count + 1 :]
         evenly = train_X.new_ones(len(joint), count) / count
@@ -89,13 +102,20 @@ class LocalGainGP(DenseGP):
         options: dict[str, Any] = {"categorical": categorical, "rough": rough}
         options |= {"doubt": doubt, "cautious": cautious}
         close = torch.tensor([kind == "blend" for kind in kinds])
-        kernel = self._kernel(prior, shares, train_X, close=close, **options)
-        data = (train_X, train_Y, train_Yvar)
-        super().__init__(*data, mean_module=_MeanOfKernel(kernel), covar_module=kernel, noise=noise)
+        kernel = self._kernel(prior, shares, X, close=close, **options)
+        super().__init__(
+            *data,
+            mean_module=_MeanOfKernel(kernel),
+            covar_module=kernel,
+            noise=noise,
+            as_committee=as_committee,
+            **transforms._asdict(),
+        )
         self.kinds, self._members = kinds, members
         odds = {"local-gain": 1.0, "plain": _ODDS_OF_PLAIN, **dict.fromkeys(joint, count)}
         self._odds = train_X.new_tensor([odds[kind] for kind in kinds])
-        self._alike = partial(type(self), *data, prior=prior, noise=noise, **options)
+        self._alike = partial(type(self), X, Y, Yvar, prior=prior, noise=noise, **options)
+        self._first_data: Observed | None = self._data
 
     @torch.no_grad()
     def weights(self) -> Tensor:
@@ -108,7 +128,7 @@ class LocalGainGP(DenseGP):
 
     def committee(self) -> Committee:
         """Return the members with their `weights`. They predict with `LocalGainKernel.wary`."""
-        return Committee([self._variant(self.covar_module.wary())], self.weights())
+        return Committee([self._as_members(kernel=self.covar_module.wary())], self.weights())
 
     @torch.no_grad()
     def reliance(self) -> Tensor:
@@ -125,7 +145,11 @@ class LocalGainGP(DenseGP):
 
     def copies(self, members: Tensor) -> Self:
         """Return an unfitted batch of the same data, with a member for each index."""
-        return self._alike(members=self._members[members])
+        other = self._alike(members=self._members[members])
+        if self._data is not self._first_data or not self.transforms.are_absent:
+            other.covar_module.centres = self.covar_module.centres[members]
+            other._take_data_of(self, members)
+        return other
 
     def particles(self, count: int = 32) -> Self:
         """Return `count` equally likely GPs from the posterior over members and hyperparameters."""
@@ -138,11 +162,15 @@ class LocalGainGP(DenseGP):
         spread(fitted, copies, members)
         return copies
 
+    def _refresh(self) -> None:
+        super()._refresh()
+        self._first_data = None  # a loaded state may have the centres of other data
+
     def _kernel(self, prior: Prior, shares: Tensor, X: Tensor, **options: Any) -> LocalGainKernel:
         return LocalGainKernel(prior, shares, X, **options)
 
     def _predict(self, X: Tensor, diag: bool) -> tuple[Tensor, Tensor]:
-        rows = self._rows_of(X) if len(self.train_X) > LARGE else None
+        rows = self._rows_of(X) if self.train_X.shape[-2] > LARGE else None
         if rows is None:
             return super()._predict(X, diag)
         # At observed points the posterior is N(y - S K⁻¹ (y - m), S - S K⁻¹ S), S being the noise.
@@ -151,12 +179,12 @@ class LocalGainGP(DenseGP):
         mean = self.train_targets[..., rows] - noise * coefficients[..., rows, 0]
         white = inverse_root.mT[..., rows, :].mul_(noise.unsqueeze(-1))
         if diag:
-            return mean, (noise - white.square_().sum(dim=-1)).clamp_min(1e-12)
+            return mean, (noise - white.square_().sum(dim=-1)).clamp_min(1e-12).expand_as(mean)
         return mean, (noise.unsqueeze(-1) * (rows[:, None] == rows)).sub_(white @ white.mT)
 
     def _rows_of(self, X: Tensor) -> Tensor | None:
         """Return where `q x d` points are in `train_X`, if all are and no gradient is wanted."""
-        if torch.is_grad_enabled() or X.ndim != 2:
+        if torch.is_grad_enabled() or X.ndim != 2 or self.train_X.ndim != 2:
             return None
         places = {tuple(x): row for row, x in enumerate(self.train_X.tolist())}
         rows = [places.get(tuple(x)) for x in X.tolist()]

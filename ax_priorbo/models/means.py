@@ -35,3 +35,15 @@ class WeightedPriorMean(SimulationMean):
     def forward(self, x: Tensor) -> Tensor:
         """Map `... x n x d` inputs to `... x n` means."""
         return self.beta * super().forward(x)
+
+
+class CorrectedMean(Mean):
+    """`m(x) = f(x) - m_mis(x)`: the prior mean of the results, given that of their mismatch."""
+
+    def __init__(self, simulated: SimulationMean, mismatch: Mean) -> None:
+        super().__init__()
+        self.simulated, self.mismatch = simulated, mismatch
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Map `... x n x d` inputs to `... x n` means."""
+        return self.simulated(x) - self.mismatch(x)

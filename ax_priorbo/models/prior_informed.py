@@ -1,17 +1,21 @@
 """Kernels that measure distance between simulated results (Lenz, section 3.3)."""
 
 import math
-from typing import Self
+from typing import Any, Self
 
 import torch
+from botorch.models.transforms.input import InputTransform
+from botorch.models.transforms.outcome import OutcomeTransform
 from torch import Tensor
 
-from ax_priorbo.models.dense_gp import DenseGP
 from ax_priorbo.models.hyperparameters import BoundedNormal
 from ax_priorbo.models.kernels.base import Prior
 from ax_priorbo.models.kernels.stationary import SquaredExponentialKernel
 from ax_priorbo.models.means import SimulationMean
+from ax_priorbo.models.members import MultiMemberGP
+from ax_priorbo.models.observed import Observed
 from ax_priorbo.models.standard import MismatchGP, constant_mean
+from ax_priorbo.models.transforms import Transforms
 
 # Features are divided by their span, which makes 1 the bound of section 3.3.1.
 _LENGTHSCALES = BoundedNormal(math.log(0.5), 1.0, low=math.log(0.02), high=0.0)
@@ -28,7 +32,7 @@ class PriorInformedKernel(SquaredExponentialKernel):
         prior: The simulations.
         span: Each simulation's highest value less its lowest. A number makes one kernel for one
             simulation; a tensor of J makes a batch, with kernel j on simulation j.
-        mismatch: A fitted model of the same simulations' mismatch.
+        mismatch: A fitted model of the same simulations' mismatch. The `state_dict` includes it.
     """
 
     span: Tensor
@@ -39,11 +43,13 @@ class PriorInformedKernel(SquaredExponentialKernel):
         span = torch.as_tensor(span, dtype=torch.double)
         if not (span > 0).all():
             raise ValueError(f"span is the highest value less the lowest, so positive, not {span}.")
-        if mismatch is not None and mismatch.batch_shape != span.shape:
+        if mismatch is not None and mismatch.member_shape != span.shape:
             raise ValueError(
                 f"Expected a mismatch model of batch shape {tuple(span.shape)}, like span, "
-                f"got {tuple(mismatch.batch_shape)}."
+                f"got {tuple(mismatch.member_shape)}."
             )
+        if mismatch is not None:
+            mismatch.check_is_plain("PriorInformedKernel")
         features = 1 if mismatch is None else 2
         super().__init__(features, batch_shape=span.shape, lengthscales=_LENGTHSCALES)
         self.simulated = SimulationMean(prior, span.shape)
@@ -65,9 +71,26 @@ class PriorInformedKernel(SquaredExponentialKernel):
         features = [self.simulated(X), *(model.expected(X) for model in self._mismatch)]
         return torch.stack(features, dim=-1) / self.span
 
+    def _save_to_state_dict(self, destination: Any, prefix: str, keep_vars: bool) -> None:
+        super()._save_to_state_dict(destination, prefix, keep_vars)
+        for model in self._mismatch:
+            own = f"{prefix}mismatch."
+            model.state_dict(destination=destination, prefix=own, keep_vars=keep_vars)
 
-class PriorInformedGP(DenseGP):
-    """`GP(c, k_NN)` (equation 3.15). The data are as for `DenseGP`, the rest as for the kernel.
+    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *rest: Any) -> None:
+        own = f"{prefix}mismatch."
+        # A state of the first release has no such keys, and leaves the mismatch model as it is.
+        keys = [key for key in state_dict if key.startswith(own)]
+        for model in self._mismatch if keys else ():
+            model.load_state_dict({key.removeprefix(own): state_dict.pop(key) for key in keys})
+        super()._load_from_state_dict(state_dict, prefix, *rest)
+
+
+class PriorInformedGP(MultiMemberGP):
+    """`GP(c, k_NN)` (equation 3.15).
+
+    `prior`, `span` and `mismatch` are as for the kernel, and the other arguments as for
+    `MismatchGP`.
 
     Settings with one simulated value look alike to this model, and all that tells them apart in
     reality has to pass as noise. So it expects more noise, and fits some even beside known SEMs.
@@ -78,6 +101,7 @@ class PriorInformedGP(DenseGP):
     """
 
     noise_prior = BoundedNormal(-1.5, 1.5, low=-7.0, high=1.0)
+    covar_module: PriorInformedKernel
 
     def __init__(
         self,
@@ -88,16 +112,46 @@ class PriorInformedGP(DenseGP):
         prior: Prior,
         span: float | Tensor,
         mismatch: MismatchGP | None = None,
+        as_committee: bool = False,
+        input_transform: InputTransform | None = None,
+        outcome_transform: OutcomeTransform | None = None,
     ) -> None:
+        data = train_X, train_Y, train_Yvar
+        transforms = Transforms(input_transform, outcome_transform)
+        X, Y, _ = transforms.fit(*data)
         kernel = PriorInformedKernel(prior, span, mismatch)
-        mean = constant_mean(train_Y.mean().expand(kernel.batch_shape))
-        super().__init__(train_X, train_Y, train_Yvar, mean_module=mean, covar_module=kernel)
-        if mismatch is not None:
-            if not torch.equal(mismatch.train_X, train_X):
-                raise ValueError("The mismatch model has other inputs. Fit it to the same train_X.")
-            features = [self._features[..., 0], mismatch.left_out_means() / kernel.span[..., 0]]
-            self._features_for_fitting = torch.stack(features, dim=-1)
+        if mismatch is not None and not torch.equal(mismatch.train_X, X):
+            raise ValueError(
+                "The mismatch model has other inputs. Fit it to the same train_X, after any "
+                "input transform."
+            )
+        super().__init__(
+            *data,
+            mean_module=constant_mean(Y.mean().expand(kernel.batch_shape)),
+            covar_module=kernel,
+            as_committee=as_committee,
+            **transforms._asdict(),
+        )
 
     def noise(self) -> Tensor:
         """Return each observation's noise variance, `batch_shape x n`."""
         return self.train_variances.nan_to_num() + (2 * self.log_noise).exp()
+
+    def _derive(self, data: Observed) -> None:
+        super()._derive(data)
+        self._left_out_features: Tensor | None = None
+
+    def _fitting_features(self) -> Tensor:
+        if not self.covar_module.depends_on_data:
+            return self._features
+        if self._left_out_features is None:
+            (mismatch,) = self.covar_module._mismatch
+            simulated, predicted = self._features.unbind(dim=-1)
+            left_out = mismatch.left_out_means() / self.covar_module.span[..., 0]
+            if not torch.equal(mismatch.train_X, self.train_X):
+                # The rows have changed since. One that the mismatch model never saw is left out.
+                same = (self.train_X.unsqueeze(-2) == mismatch.train_X).all(dim=-1)
+                left_out = (same * left_out.unsqueeze(-2)).sum(dim=-1) / same.sum(dim=-1)
+                left_out = left_out.where(same.any(dim=-1), predicted)
+            self._left_out_features = torch.stack([simulated, left_out], dim=-1)
+        return self._left_out_features

@@ -1,5 +1,7 @@
 """A model's hyperparameters as one row of numbers for each member."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import torch
 from botorch.optim.closures import BatchedNDarrayOptimizationClosure
@@ -7,7 +9,8 @@ from gpytorch import Module
 from gpytorch.constraints import Interval
 from numpy.typing import NDArray
 
-from ax_priorbo.models.dense_gp import DenseGP
+if TYPE_CHECKING:  # which fits itself with `fit_map`
+    from ax_priorbo.models.dense_gp import DenseGP
 
 Array = NDArray[np.float64]
 
@@ -25,21 +28,22 @@ class FlatView:
         bounds: `p x 2`.
     """
 
-    def __init__(self, model: DenseGP, *, priors: bool = True) -> None:
-        self._members = model.batch_shape.numel()
+    def __init__(self, model: "DenseGP", *, priors: bool = True) -> None:
+        self._members = model.member_shape.numel()
         objective = model.log_posterior if priors else model.log_marginal_likelihood
         self._objective = objective
         free = [
             row for row in Module.named_parameters_and_constraints(model) if row[1].requires_grad
         ]
         self._parameters = [parameter for _, parameter, _ in free]
-        if any(p.shape[: len(model.batch_shape)] != model.batch_shape for p in self._parameters):
+        if any(p.shape[: len(model.member_shape)] != model.member_shape for p in self._parameters):
             raise ValueError(
                 "The members share a hyperparameter, so they cannot be fitted one by one. For a "
-                "WeightedMixtureGP, fit its models first; it needs no fitting itself."
+                "WeightedMixtureGP, fit its models first; it needs no fitting itself. For a batch "
+                "of fantasies, fit the model that they came from."
             )
         self._closure = BatchedNDarrayOptimizationClosure(
-            lambda: -objective(), {name: p for name, p, _ in free}, model.batch_shape
+            lambda: -objective(), {name: p for name, p, _ in free}, model.member_shape
         )
         sizes = [parameter.numel() // self._members for parameter in self._parameters]
         self.bounds = np.repeat([_bounds(limits) for *_, limits in free], sizes, axis=0)

@@ -1,12 +1,14 @@
 """Maximum a posteriori hyperparameters for all members of a model at once."""
 
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
-from ax_priorbo.models.dense_gp import DenseGP
 from ax_priorbo.models.fitting.flat import Array, FlatView
 from ax_priorbo.models.fitting.lbfgsb import minimise
 
-GP = TypeVar("GP", bound=DenseGP)
+if TYPE_CHECKING:  # which fits itself with `fit_map`
+    from ax_priorbo.models.dense_gp import DenseGP
+
+GP = TypeVar("GP", bound="DenseGP")
 
 
 def fit_map(model: GP, *, max_iterations: int = 60) -> GP:

@@ -94,7 +94,7 @@ def score(model: DenseGP, scoring: Scoring = "monte-carlo", *, seed: int = 0) ->
         raise ValueError(f"Unknown scoring {scoring!r}. Choose one of {list(get_args(Scoring))}.")
     n = len(model.train_X)
     if n < 2:
-        return model.train_X.new_zeros(model.batch_shape)
+        return model.train_X.new_zeros(model.member_shape)
     if scoring == "marginal-likelihood":
         return _log_evidence(model) / n
     if scoring == "cumulative":
@@ -108,6 +108,15 @@ def score(model: DenseGP, scoring: Scoring = "monte-carlo", *, seed: int = 0) ->
         splits = list(order.tensor_split(min(n, _FOLDS) if scoring == "k-fold" else n))
     densities = [pointwise_log_density(h.residual, h.variance) for h in hold_out(model, splits)]
     return torch.cat(densities, dim=-1).mean(dim=-1)
+
+
+def check_weighing(models: Sequence[object], weights: Tensor | None, scoring: str | None) -> None:
+    """Refuse a `scoring` that cannot give these models their weights."""
+    if scoring is not None and weights is not None:
+        raise ValueError("scoring decides the weights. Give either weights or scoring.")
+    others = [type(model).__name__ for model in models if not isinstance(model, DenseGP)]
+    if scoring is not None and others:
+        raise ValueError(f"Only DenseGPs have a score, not {others}. Give weights instead.")
 
 
 def _log_evidence(model: DenseGP) -> Tensor:

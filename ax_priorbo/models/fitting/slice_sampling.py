@@ -66,7 +66,7 @@ def sample_hyperparameters(
     if thinning < 1:
         raise ValueError(f"thinning must be 1 or more, but is {thinning}.")
     if members is None:
-        members = torch.arange(CHAINS) % model.batch_shape.numel()
+        members = torch.arange(CHAINS) % model.member_shape.numel()
     fitted, chains = FlatView(model, priors=False), FlatView(model.copies(members), priors=False)
     mode, root = fitted.read()[members.numpy()], laplace_root(fitted)[members.numpy()]
 

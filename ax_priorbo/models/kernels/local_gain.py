@@ -46,7 +46,8 @@ class LocalGainKernel(FeatureKernel):
 
     Args:
         prior: The simulations, each standardised.
-        shares: `M x J`; a row is zero, or spreads 1 evenly over some of the simulations.
+        shares: `M x J`, or `J` for one kernel without a batch. A row is zero, or spreads 1 evenly
+            over some of the simulations.
         tested: `n x d` points.
         close: `M` flags for members that take reality to be nearly a weighted sum of the
             simulations. They get the whole sample covariance, and 0.15 of s_t, s_r and s_g.
@@ -83,8 +84,8 @@ class LocalGainKernel(FeatureKernel):
         doubt: Prior | None = None,
         cautious: bool = False,
     ) -> None:
-        super().__init__(batch_shape=shares.shape[:1])
-        (members, self._count), size = shares.shape, tested.shape[-1]
+        super().__init__(batch_shape=shares.shape[:-1])
+        members, self._count, size = shares.shape[:-1], shares.shape[-1], tested.shape[-1]
         self.prior, self._doubt = fixed(prior), None if doubt is None else fixed(doubt)
         self._categorical, self._rough = categorical, rough
         self._least_local_gain = 0.0
@@ -94,22 +95,22 @@ class LocalGainKernel(FeatureKernel):
         self.register_buffer("shares", shares.unsqueeze(-1))
         self.register_buffer("centres", shares @ values.mean(dim=0).unsqueeze(-1))
         close = torch.zeros(members, dtype=torch.bool) if close is None else close
-        ones, blended = shares.new_ones(members, 1, 1), (shares > 0).to(shares).unsqueeze(-2)
-        disagreement = (_CLOSE_DISAGREEMENT * ones).where(close[:, None, None], _DISAGREEMENT)
+        ones, blended = shares.new_ones(*members, 1, 1), (shares > 0).to(shares).unsqueeze(-2)
+        disagreement = (_CLOSE_DISAGREEMENT * ones).where(close[..., None, None], _DISAGREEMENT)
         degrees = (blended.sum(dim=-1, keepdim=True) - 1).clamp_min(1)
         self.register_buffer("departure_scales", (disagreement * blended / degrees).sqrt())
-        self.register_buffer("slack", ones.flatten().masked_fill(close, _CLOSE_SLACK))
+        self.register_buffer("slack", ones[..., 0, 0].masked_fill(close, _CLOSE_SLACK))
         plain = (shares == 0).all(dim=-1).double()
-        lengthscale_prior(size).register(self, "log_lengthscale", (members, 1, size))
-        BoundedNormal(plain - 1, 1.0, low=-3.0, high=3.0).register(self, "log_residual", (members,))
+        lengthscale_prior(size).register(self, "log_lengthscale", (*members, 1, size))
+        BoundedNormal(plain - 1, 1.0, low=-3.0, high=3.0).register(self, "log_residual", members)
         if self._count:
-            (_KNOWN_UNIT if cautious else _UNIT).register(self, "log_unit", (members,))
-            _GAIN.register(self, "gain", (members,))
-            _LOCAL_GAIN.register(self, "log_local_gain", (members,))
-            _SHIFT.register(self, "log_shift", (members,))
-            _LEVEL_LENGTH.register(self, "log_level_length", (members, 1, 1))
+            (_KNOWN_UNIT if cautious else _UNIT).register(self, "log_unit", members)
+            _GAIN.register(self, "gain", members)
+            _LOCAL_GAIN.register(self, "log_local_gain", members)
+            _SHIFT.register(self, "log_shift", members)
+            _LEVEL_LENGTH.register(self, "log_level_length", (*members, 1, 1))
         if rough:
-            _ROUGHNESS.register(self, "log_rough", (members,))
+            _ROUGHNESS.register(self, "log_rough", members)
 
     def wary(self) -> Self:
         """Return a kernel on the same hyperparameters whose s_g is at least a quarter of b.
@@ -149,10 +150,10 @@ class LocalGainKernel(FeatureKernel):
         """
         if not self._count:
             return self.shares.squeeze(-1)
-        unit, linear = self._unit()[:, None], self._factors(features)[1]
+        unit, linear = self._unit()[..., None], self._factors(features)[1]
         loadings = unit**2 * (solved * linear).sum(dim=-2)
-        gain = unit * self.gain[:, None] + _GAIN_DEVIATION * loadings[:, :1]
-        departures = self.departure_scales.squeeze(-2) * loadings[:, -self._count :]
+        gain = unit * self.gain[..., None] + _GAIN_DEVIATION * loadings[..., :1]
+        departures = self.departure_scales.squeeze(-2) * loadings[..., -self._count :]
         return gain * self.shares.squeeze(-1) + departures
 
     def between(self, a: Tensor, b: Tensor, diag: bool = False) -> Tensor:
@@ -196,11 +197,11 @@ class LocalGainKernel(FeatureKernel):
         blend = arguments[..., -1:]
         linear = [
             _GAIN_DEVIATION * (blend - self.centres.unsqueeze(-1)),
-            (self.slack * self.log_shift.exp())[:, None, None] * slopes,
+            (self.slack * self.log_shift.exp())[..., None, None] * slopes,
             departures,
         ]
         local_gain = self.log_local_gain.exp().maximum(self._least_local_gain * self.gain.abs())
-        local = [(self.slack * local_gain)[:, None, None] * blend, _DOUBT * doubt]
+        local = [(self.slack * local_gain)[..., None, None] * blend, _DOUBT * doubt]
         return arguments, torch.cat(linear, dim=-1), torch.cat(local, dim=-1)
 
     def _unit(self) -> Tensor:

@@ -1,0 +1,67 @@
+"""What `fit_gpytorch_mll` does with this package's models."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
+
+from botorch.fit import fit_gpytorch_mll
+from botorch.optim.fit import fit_gpytorch_mll_scipy
+from gpytorch.distributions import MultivariateNormal
+from gpytorch.mlls import ExactMarginalLogLikelihood, MarginalLogLikelihood
+from linear_operator import to_linear_operator
+from torch import Tensor
+
+from ax_priorbo.models.fitting.map import fit_map
+
+if TYPE_CHECKING:  # which imports this module
+    from ax_priorbo.models.dense_gp import DenseGP
+
+
+def given_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Return the arguments of `fit_gpytorch_mll` that its caller has set."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def fit_by_mll(
+    model: DenseGP,
+    mll: MarginalLogLikelihood,
+    *,
+    optimizer: Callable[..., object] | None = None,
+    optimizer_kwargs: dict[str, Any] | None = None,
+    **options: Any,
+) -> MarginalLogLikelihood:
+    """Run `fit_map` or, for any other objective or option, one run of BoTorch's optimiser."""
+    if unknown := sorted(options.keys() - {"closure", "closure_kwargs"}):
+        raise TypeError(
+            f"{type(model).__name__} is fitted in one attempt, and takes no {unknown}. Leave that "
+            "out, or put its kernel into a SingleTaskGP."
+        )
+    options = given_options(options) | (optimizer_kwargs or {})
+    mll.train()
+    if type(mll) is ExactMarginalLogLikelihood and optimizer is None and not options:
+        fit_map(model)
+    else:
+        (optimizer or fit_gpytorch_mll_scipy)(mll, **options)
+    return mll.eval()
+
+
+def mll_loss(model: DenseGP, mll: MarginalLogLikelihood) -> Tensor:
+    """Return the negative objective for each member: per observation, and with the priors."""
+    if type(mll) is ExactMarginalLogLikelihood:
+        return -model.log_posterior() / model.train_X.shape[-2]
+    mean, covariance = model._prior_on(model._fitting_features())
+    latent = to_linear_operator(covariance - model.noise().diag_embed())
+    mean = mean.expand(latent.shape[:-1])
+    return -mll(MultivariateNormal(mean, latent), model.train_targets.expand_as(mean))
+
+
+def fit_each(models: Iterable[Any], mll: MarginalLogLikelihood, **options: Any) -> None:
+    """Fit each model on its own, by an objective of `mll`'s kind."""
+    if options.get("closure") is not None:
+        raise ValueError(
+            f"A {type(mll.model).__name__}'s models are fitted one by one, so no closure can serve "
+            "them all. Fit each with its own."
+        )
+    for model in models:
+        fit_gpytorch_mll(type(mll)(model.likelihood, model), **options)
