@@ -13,6 +13,7 @@ if not is_command():
     from ax_priorbo.storage.study import load, save
     from ax_priorbo.strategy.building import Method, Replication, prior_strategy, revise
     from ax_priorbo.strategy.results import recommend, trust
+    from ax_priorbo.strategy.simulation_prior import SimulationPrior
 
 __all__ = [
     "ExecutorRunner",
@@ -20,6 +21,7 @@ __all__ = [
     "Recommendation",
     "Replication",
     "Simulation",
+    "SimulationPrior",
     "load",
     "prior_strategy",
     "recommend",

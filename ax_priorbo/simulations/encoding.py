@@ -53,19 +53,29 @@ def table_from_json(columns: list[Json]) -> pd.DataFrame:
 
 def emulators_to_json(simulation: Simulation) -> Json:
     """Encode the emulators, by the digest of their rows."""
-    return {digest: _fields_to_json(e) for digest, e in simulation._emulators.items()}
+    return {digest: emulator_to_json(e) for digest, e in simulation._emulators.items()}
 
 
 def adopt_emulators(simulation: Simulation, data: Json) -> None:
     """Give the simulation these emulators. It uses one only for the very rows it was trained on."""
     for digest, encoded in data.items():
-        values = _fields_from_json(encoded)
-        values["coverage"] = Coverage(**_fields_from_json(values["coverage"]))
-        if values["expansion"] is not None:
-            values["expansion"] = Expansion(**_fields_from_json(values["expansion"]))
-        values["knee"] = values["knee"] and Knee(*values["knee"])
-        values["widths"] = tuple(values["widths"])
-        simulation._emulators[digest] = Emulator(**values)
+        simulation._emulators[digest] = emulator_from_json(encoded)
+
+
+def emulator_to_json(emulator: Emulator) -> Json:
+    """Encode one emulator."""
+    return _fields_to_json(emulator)
+
+
+def emulator_from_json(data: Json) -> Emulator:
+    """Undo `emulator_to_json`."""
+    values = _fields_from_json(data)
+    for name, kind in (("coverage", Coverage), ("expansion", Expansion)):
+        if values[name] is not None:
+            values[name] = kind(**_fields_from_json(values[name]))
+    values["knee"] = values["knee"] and Knee(*values["knee"])
+    values["widths"] = tuple(values["widths"])
+    return Emulator(**values)
 
 
 def _pack(array: NDArray[Any]) -> str:
