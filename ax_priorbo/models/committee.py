@@ -5,22 +5,26 @@ from typing import Any, Self, cast
 
 import torch
 from botorch.models.model import Model
+from botorch.posteriors import Posterior
 from botorch.settings import propagate_grads
-from gpytorch.distributions import MultivariateNormal
 from gpytorch.likelihoods import FixedNoiseGaussianLikelihood
 from gpytorch.mlls import MarginalLogLikelihood
 from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 
 from ax_priorbo.models.dense_gp import DenseGP
+from ax_priorbo.models.fittable import FittableModel
 from ax_priorbo.models.fitting.mll import fit_each
 from ax_priorbo.models.fitting.scoring import Scoring, check_weighing, score
-from ax_priorbo.models.gaussian import FittableModel, distribution_of
+from ax_priorbo.models.gaussian import distribution_of, posterior_on_demand
 from ax_priorbo.models.observed import check_observations, common_shape
 
 
-def _distribution(model: Model, X: Tensor, noise: bool | Tensor = False) -> MultivariateNormal:
-    return distribution_of(model.posterior(X, observation_noise=noise))
+def _moments(model: Model, X: Tensor, noise: bool | Tensor = False) -> tuple[Tensor, Tensor]:
+    if isinstance(model, DenseGP):
+        return model.moments(X, noise)
+    normal = distribution_of(model.posterior(X, observation_noise=noise))
+    return normal.mean, normal.covariance_matrix
 
 
 def _size(model: Model) -> int:
@@ -33,8 +37,8 @@ def _marginals(model: Model, X: Tensor) -> tuple[Tensor, Tensor]:
     if isinstance(model, DenseGP) and model.batch_shape == model.member_shape:
         mean, variance = model.marginals(X)
         return mean.reshape(-1, len(X)), variance.reshape(-1, len(X))
-    posterior = _distribution(model, X.view(len(X), *[1] * len(model.batch_shape), 1, -1))
-    return posterior.mean.reshape(len(X), -1).T, posterior.variance.reshape(len(X), -1).T
+    mean, variance = _moments(model, X.view(len(X), *[1] * len(model.batch_shape), 1, -1))
+    return mean.reshape(len(X), -1).T, variance.reshape(len(X), -1).T
 
 
 def _conditioned(model: Model, X: Tensor, Y: Tensor, noise: Tensor | None) -> Model:
@@ -156,7 +160,7 @@ class Committee(FittableModel):
         models = []
         for model in self.models:
             with torch.no_grad():
-                prediction = _distribution(model, X).mean.unsqueeze(-1)
+                prediction = _moments(model, X)[0].unsqueeze(-1)
             models.append(_conditioned(model, X, prediction, None))
         return type(self)(models, self.weights)
 
@@ -185,13 +189,14 @@ class Committee(FittableModel):
             return mean.T.reshape(shape), variance.T.reshape(*shape, 1)
         if isinstance(observation_noise, Tensor):
             observation_noise = observation_noise.unsqueeze(-3)
-        members = [
-            _distribution(model, X.unsqueeze(-3), observation_noise) for model in self.models
-        ]
-        return (
-            torch.cat([member.mean for member in members], dim=-2),
-            torch.cat([member.covariance_matrix for member in members], dim=-3),
-        )
+        members = (_moments(model, X.unsqueeze(-3), observation_noise) for model in self.models)
+        means, covariances = zip(*members, strict=True)
+        return torch.cat(means, dim=-2), torch.cat(covariances, dim=-3)
+
+    def _posterior(self, X: Tensor, observation_noise: bool | Tensor) -> Posterior:
+        if self._has_marginals and self._is_too_many(X, observation_noise):
+            return posterior_on_demand(self.moments, X)
+        return super()._posterior(X, observation_noise)
 
     def _weights_given(self, X: Tensor, Y: Tensor, noise: Tensor | None) -> Tensor:
         """Return the `... x members` posterior weights."""

@@ -120,8 +120,12 @@ class ForestModel(TransformedModel):
         other._refresh()
         return other
 
-    def condition_on_observations(self, X: Tensor, Y: Tensor, **kwargs: Any) -> Self:
+    def condition_on_observations(
+        self, X: Tensor, Y: Tensor, noise: Tensor | None = None, **kwargs: Any
+    ) -> Self:
         """Return forests grown on `... x q x d` inputs and `... x q x 1` observations as well."""
+        if noise is not None:
+            raise TypeError("Trees cannot use a noise variance. Leave it out, or choose a GP.")
         if kwargs:
             raise TypeError(f"condition_on_observations takes no {sorted(kwargs)}.")
         check_observations(X, Y, None, batched=True)

@@ -1,22 +1,20 @@
-"""Gaussian densities, and the bases for models that compute their own moments."""
+"""Gaussian densities, and a base for models that compute their own moments."""
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import torch
 from botorch.acquisition.objective import PosteriorTransform
-from botorch.models.model import FantasizeMixin, Model
+from botorch.models.model import Model
 from botorch.posteriors import GPyTorchPosterior, Posterior
 from gpytorch.distributions import MultivariateNormal
-from gpytorch.mlls import MarginalLogLikelihood
-from gpytorch.models import GP
 from linear_operator import LinearOperator, to_linear_operator
+from linear_operator.operators import KernelLinearOperator
 from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 from torch.autograd.function import once_differentiable
-
-from ax_priorbo.models.likelihood import ModelLikelihood
 
 
 class _LogDensity(torch.autograd.Function):
@@ -59,6 +57,19 @@ def gaussian_log_density(residual: Tensor, covariance: Tensor) -> Tensor:
 def gaussian_posterior(mean: Tensor, covariance: Tensor | LinearOperator) -> GPyTorchPosterior:
     """Return the posterior with a `... x q` mean and a `... x q x q` covariance."""
     return GPyTorchPosterior(MultivariateNormal(mean, to_linear_operator(covariance)))
+
+
+def posterior_on_demand(
+    moments: Callable[[Tensor], tuple[Tensor, Tensor]], X: Tensor
+) -> GPyTorchPosterior:
+    """Return an unbatched model's posterior at `... x q x d` points, with a lazy covariance."""
+
+    def covariance(a: Tensor, b: Tensor) -> Tensor:
+        both = a if torch.equal(a, b) else torch.cat([a, b], dim=-2)
+        return moments(both)[1][..., : a.shape[-2], -b.shape[-2] :]
+
+    mean = moments(X.unsqueeze(-2))[0].squeeze(-1)
+    return gaussian_posterior(mean, KernelLinearOperator(X, X, covariance))
 
 
 def distribution_of(posterior: Posterior) -> MultivariateNormal:
@@ -105,20 +116,3 @@ class GaussianModel(Model):
 
     def _posterior(self, X: Tensor, observation_noise: bool | Tensor) -> Posterior:
         return gaussian_posterior(*self.moments(X, observation_noise))
-
-
-class FittableModel(GaussianModel, FantasizeMixin, GP):
-    """A `GaussianModel` that `fit_gpytorch_mll` accepts, and that can `fantasize`."""
-
-    @property
-    def likelihood(self) -> ModelLikelihood:
-        """A view of `noise`, as in `ExactMarginalLogLikelihood(model.likelihood, model)`."""
-        return ModelLikelihood(self.noise)
-
-    @abstractmethod
-    def noise(self) -> Tensor:
-        """Return the observations' noise variances: `batch_shape x n`, or `x 1` for them all."""
-
-    @abstractmethod
-    def custom_fit(self, mll: MarginalLogLikelihood, **options: Any) -> MarginalLogLikelihood:
-        """Fit the model and return `mll`. `fit_gpytorch_mll` hands its arguments over to this."""

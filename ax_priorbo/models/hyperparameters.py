@@ -1,7 +1,7 @@
 """Hyperparameters with a normal prior and bounds. Positive ones are held as logarithms."""
 
 from dataclasses import dataclass
-from functools import partial
+from typing import NamedTuple
 
 import torch
 from gpytorch import Module
@@ -24,14 +24,21 @@ class BoundedNormal:
         mean = torch.as_tensor(self.mean, dtype=torch.double).expand(shape).clone()
         prior = NormalPrior(mean, torch.full_like(mean, self.deviation), validate_args=False)
         module.register_parameter(name, torch.nn.Parameter(mean.clamp(self.low, self.high)))
-        # Given only the name, GPyTorch would make local functions, which cannot be pickled.
-        module.register_prior(f"{name}_prior", prior, partial(_get, name), partial(self._set, name))
+        access = _Access(name, self.low, self.high)
+        module.register_prior(f"{name}_prior", prior, access.get, access.set)
         # Without a transform, BoTorch hands the interval to L-BFGS-B as its bounds.
         module.register_constraint(name, Interval(self.low, self.high, transform=None))
 
-    def _set(self, name: str, module: Module, value: Tensor) -> None:
-        module.initialize(**{name: value.clamp(self.low, self.high)})
 
+class _Access(NamedTuple):
+    """Reads and writes a parameter. GPyTorch's own closures for that cannot be pickled."""
 
-def _get(name: str, module: Module) -> Tensor:
-    return getattr(module, name)
+    name: str
+    low: float
+    high: float
+
+    def get(self, module: Module) -> Tensor:
+        return getattr(module, self.name)
+
+    def set(self, module: Module, value: Tensor) -> None:
+        module.initialize(**{self.name: value.clamp(self.low, self.high)})

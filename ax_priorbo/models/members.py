@@ -44,7 +44,7 @@ class MultiMemberGP(DenseGP):
             return self._committee().moments(X, observation_noise)
         return super().moments(X, observation_noise)
 
-    def condition_on_observations(  # type: ignore[override]
+    def condition_on_observations(
         self, X: Tensor, Y: Tensor, noise: Tensor | None = None, **kwargs: Any
     ) -> Self | Committee:
         """Condition as `DenseGP` does or, with `as_committee`, as `Committee` does."""

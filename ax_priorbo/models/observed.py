@@ -21,6 +21,8 @@ def check_observations(X: Tensor, Y: Tensor, Yvar: Tensor | None, *, batched: bo
 
 def common_shape(*shapes: tuple[int, ...]) -> torch.Size:
     """Return the shape to which batch shapes broadcast."""
+    if len(distinct := {shape for shape in shapes if shape}) < 2:
+        return torch.Size(*distinct)
     try:
         return torch.Size(np.broadcast_shapes(*shapes))  # many times as fast as torch's
     except ValueError:
@@ -70,15 +72,16 @@ class Observed(NamedTuple):
 
     def detached(self) -> Self:
         """Return them without their graph."""
-        return self._make(tensor.detach() for tensor in self) if self.requires_grad else self
+        return type(self)(*(tensor.detach() for tensor in self)) if self.requires_grad else self
 
     def batch_shape(self, members: torch.Size) -> torch.Size:
         """Return the batch shape of a model of these data with those members."""
-        return common_shape(members, *(tensor.shape[:-2] for tensor in self.tensors))
+        columns = self.targets.shape[:-1], self.variances.shape[:-1]
+        return common_shape(members, self.X.shape[:-2], *columns)
 
     def rows(self, rows: Tensor) -> Self:
         """Return only those observations."""
-        return self._make([self.X[..., rows, :], *(column[..., rows] for column in self[1:])])
+        return type(self)(self.X[..., rows, :], *(column[..., rows] for column in self[1:]))
 
     def of_members(self, members: Tensor) -> Self:
         """Return the data of those members, where each has its own."""

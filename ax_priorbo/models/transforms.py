@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import torch
@@ -10,7 +11,8 @@ from botorch.models.transforms.outcome import OutcomeTransform
 from botorch.posteriors import Posterior
 from torch import Tensor
 
-from ax_priorbo.models.gaussian import FittableModel, distribution_of, gaussian_posterior
+from ax_priorbo.models.fittable import FittableModel
+from ax_priorbo.models.gaussian import distribution_of, gaussian_posterior, posterior_on_demand
 
 Data = tuple[Tensor, Tensor, Tensor | None]
 """`... x n x d` inputs, `... x n x 1` observations, and their variances if any are known."""
@@ -84,7 +86,8 @@ class Transforms(NamedTuple):
             return X, Y, Yvar
         if Yvar is None or Yvar.isnan().all():  # nonlinear transforms refuse any variances
             return X, self.outcome_transform(Y, X=X)[0], Yvar
-        return X, *self.outcome_transform(Y, Yvar, X=X)
+        Y, Yvar = self.outcome_transform(Y, Yvar, X=X)
+        return X, Y, Yvar
 
     def restored(self, X: Tensor, Y: Tensor, Yvar: Tensor) -> tuple[Tensor, Tensor]:
         """Undo the outcome transform of `... x q x 1` values and variances at transformed `X`."""
@@ -114,16 +117,11 @@ class TransformedModel(FittableModel):
 
     def train(self, mode: bool = True) -> Self:
         """Set the mode, on which no prediction depends. The transforms keep their statistics."""
-        # BoTorch's own method swaps an `ExactGP`'s training inputs; here both forms are kept.
-        torch.nn.Module.train(self, mode)
+        super().train(mode)
         for transform in self.transforms:
             if transform is not None:
                 transform.eval()
         return self
-
-    def eval(self) -> Self:
-        """Do as `train(False)` does."""
-        return self.train(False)
 
     def moments(self, X: Tensor, observation_noise: bool | Tensor = False) -> tuple[Tensor, Tensor]:
         """Return the `... x q` mean and `... x q x q` covariance at `... x q x d` points."""
@@ -136,7 +134,10 @@ class TransformedModel(FittableModel):
     def _posterior(self, X: Tensor, observation_noise: bool | Tensor) -> Posterior:
         transforms = self.transforms
         X = transforms.of_points(X)
-        posterior = gaussian_posterior(*self._moments(X, observation_noise))
+        if self._is_too_many(X, observation_noise):
+            posterior = posterior_on_demand(partial(self._moments, observation_noise=False), X)
+        else:
+            posterior = gaussian_posterior(*self._moments(X, observation_noise))
         if transforms.outcome_transform is None:
             return posterior
         return transforms.outcome_transform.untransform_posterior(posterior, X=X)

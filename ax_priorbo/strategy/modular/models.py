@@ -1,4 +1,4 @@
-"""Build and fit the package's models where a `ModelConfig` names one as `botorch_model_class`."""
+"""Build the package's models where a `ModelConfig` names one as `botorch_model_class`."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,9 +7,6 @@ from typing import Any
 import torch
 from ax.exceptions.core import UserInputError
 from ax.generators.torch.botorch_modular.surrogate import ModelConfig, submodel_input_constructor
-from ax.generators.torch.botorch_modular.utils import fit_botorch_model
-from botorch.fit import fit_gpytorch_mll
-from gpytorch.mlls import MarginalLogLikelihood
 
 from ax_priorbo.models import (
     Committee,
@@ -23,7 +20,7 @@ from ax_priorbo.models import (
     WeightedMixtureGP,
     fit_map,
 )
-from ax_priorbo.models.gaussian import FittableModel
+from ax_priorbo.models.fittable import FittableModel
 from ax_priorbo.models.standard import constant_mean
 from ax_priorbo.strategy.modular.inputs import (
     TRANSFORM_FIELDS,
@@ -44,13 +41,6 @@ def _model_inputs(kind: type[FittableModel], **given: Any) -> Options:
     """Ax's acquisition functions expect one model, so a batch of members predicts as one."""
     arguments = _arguments(kind, ModelInputs(**given))
     return arguments | ({"as_committee": True} if takes(kind, "as_committee") else {})
-
-
-@fit_botorch_model.register(FittableModel)
-def _fit(
-    model: FittableModel, mll_class: type[MarginalLogLikelihood], mll_options: Options | None = None
-) -> None:
-    fit_gpytorch_mll(mll_class(model.likelihood, model, **(mll_options or {})))
 
 
 def _arguments(kind: type[FittableModel], inputs: ModelInputs) -> Options:
