@@ -1,6 +1,8 @@
 """Ax clients that use Ax's own modular generator."""
 
 import json
+import pickle
+from functools import cache
 
 import torch
 from ax import Client
@@ -10,12 +12,24 @@ from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generation_strategy.generator_spec import GeneratorSpec
 from ax.generators.torch.botorch_modular.surrogate import ModelConfig, SurrogateSpec
 
-from tests.studies import attach_random, bowl, new_client
+from ax_priorbo import Simulation, SimulationPrior
+from tests.studies import PARAMETERS, attach_random, bowl, heated, new_client, noisy_bowl, table
+
+
+@cache
+def tables():
+    """A shifted model of `heated` and an unrelated one, small enough to be emulated at once."""
+    shifted, unrelated = (lambda x, y: heated(x - 0.2, y)), (lambda x, y: (x - y / 10) ** 3)
+    return [Simulation(table(function, rows=50)) for function in (shifted, unrelated)]
+
+
+def prior_of(count=2, metric="cost"):
+    return SimulationPrior(tables()[:count], PARAMETERS, metric, minimize=True)
 
 
 def use_modular(client, **options):
     """Set the generator, with a search that is short enough for tests."""
-    search = {"num_restarts": 2, "raw_samples": 64, "options": {"maxiter": 8}}
+    search = {"num_restarts": 2, "raw_samples": 64, "options": {"maxiter": 5}}
     spec = GeneratorSpec(
         Generators.BOTORCH_MODULAR, options, {"model_gen_options": {"optimizer_kwargs": search}}
     )
@@ -28,8 +42,16 @@ def surrogate(**config):
     return {"surrogate_spec": SurrogateSpec(model_configs=[ModelConfig(**config)])}
 
 
-def modular_client(trials=8, plant=bowl, **options):
-    return use_modular(attach_random(new_client(), trials, plant), **options)
+@cache
+def _tested(deviation):
+    """Attaching trials takes longer than most of these tests do."""
+    noisy = noisy_bowl(deviation)
+    plant = (lambda x, y: (noisy(x, y), deviation)) if deviation else bowl
+    return pickle.dumps(attach_random(new_client(), 12 if deviation else 8, plant))
+
+
+def modular_client(deviation=0.0, **options):
+    return use_modular(pickle.loads(_tested(deviation)), **options)
 
 
 def adapter_of(client):

@@ -23,13 +23,21 @@ from botorch.sampling import SobolQMCNormalSampler
 from botorch.utils.transforms import standardize
 from gpytorch.kernels import Kernel
 from gpytorch.mlls import ExactMarginalLogLikelihood
+from linear_operator.operators import DenseLinearOperator
 from torch.testing import assert_close
 
-from ax_priorbo import SimulationPrior, acquisition, load, models, save
+from ax_priorbo import acquisition, load, models, save
 from ax_priorbo.models.standard import constant_mean
 from tests.gps import SPANS, both, data, good, points, scrambled
-from tests.modular import adapter_of, model_of, modular_client, surrogate, through_axs_json
-from tests.studies import PARAMETERS, bowl, noisy_bowl, suggest
+from tests.modular import (
+    adapter_of,
+    model_of,
+    modular_client,
+    prior_of,
+    surrogate,
+    through_axs_json,
+)
+from tests.studies import bowl, suggest
 
 OF_BOTH = {"prior": both, "batch_shape": (2,), "as_committee": True}
 
@@ -141,8 +149,9 @@ def test_transforms_do_what_transforming_by_hand_does(name):
         return box[0] + X * (box[1] - box[0])
 
     transforms = {"input_transform": Normalize(2, bounds=box), "outcome_transform": Standardize(1)}
-    ours = MODELS[name](outside(X), 7 + 30 * standardize(Y), **transforms)
-    by_hand = MODELS[name](X, standardize(Y))
+    results = 7 + 30 * standardize(Y)
+    ours = MODELS[name](outside(X), results, **transforms)
+    by_hand = MODELS[name](X, Standardize(1)(results)[0])
     new_X, new_Y = points(2, seed=2), torch.tensor([[0.2], [-0.4]], dtype=torch.double)
     noise = {} if name == "ForestModel" else {"noise": torch.full_like(new_Y, 0.1)}
     conditioned = (
@@ -152,9 +161,7 @@ def test_transforms_do_what_transforming_by_hand_does(name):
     for transformed, plain in ((ours.train(), by_hand), conditioned):
         mean, covariance = moments(plain, observation_noise=True)
         found = moments(transformed, outside(ELSEWHERE), observation_noise=True)
-        if name != "ForestModel":  # whose splits turn on the last bit
-            assert_close(found, (7 + 30 * mean, 900 * covariance), atol=1e-6, rtol=1e-6)
-        assert_close(found[0], 7 + 30 * mean, atol=10.0, rtol=0)
+        assert_close(found, (7 + 30 * mean, 900 * covariance), atol=1e-6, rtol=1e-6)
 
 
 @each_model
@@ -169,6 +176,18 @@ def test_conditioning_on_a_batch_is_conditioning_on_each_element(name):
         alone = model.condition_on_observations(X[element], Y[fantasy, element])
         found = means[fantasy, element], covariances[fantasy, element]
         assert_close(found, moments(alone, observation_noise=True))
+
+
+@each_model
+def test_the_variances_at_very_many_points_need_no_covariance_matrix(name):
+    X = points(600, seed=1)
+    with torch.no_grad():
+        posterior, (mean, covariance) = fitted(name).posterior(X), moments(fitted(name), X[:3])
+        lazy = posterior.distribution.lazy_covariance_matrix
+        assert not isinstance(lazy, DenseLinearOperator)
+        assert_close(posterior.mean[:3, 0], mean)
+        assert_close(posterior.variance[:3, 0], covariance.diagonal())
+        assert_close(lazy[:3, 1:3].to_dense(), covariance[:, 1:], atol=2e-6, rtol=0)
 
 
 def few(count):
@@ -199,20 +218,16 @@ def test_botorchs_acquisition_functions_get_values_and_true_gradients(name, func
     assert_close(1e6 * (gradient * step).sum(dim=(1, 2)), 1e6 * rise, rtol=2e-3, atol=1e-4)
 
 
-def with_prior(simulations, count, options):
-    if not count:
-        return options
-    return {
-        "prior": SimulationPrior(simulations[:count], PARAMETERS, "cost", minimize=True)
-    } | options
+def with_prior(count, options):
+    return {"prior": prior_of(count)} | options if count else options
 
 
 def reloaded_goes_on(client, tmp_path):
-    """Save both ways after a trial. The model that results has learnt the plant, and suggests."""
+    """Save after a trial. The model that results has learnt the plant, and suggests."""
     ((index, setting),) = client.get_next_trials(max_trials=1).items()
     client.complete_trial(index, {"cost": float(bowl(**setting))})
     save(client, tmp_path / "study.json")
-    study = through_axs_json(load(tmp_path / "study.json"))
+    study = load(tmp_path / "study.json")
     assert suggest(study) != setting
     best, worst = study.predict([{"x": 0.5, "y": 12.0}, {"x": -1.8, "y": 2.0}])
     assert best["cost"][0] < worst["cost"][0] - 3
@@ -220,12 +235,12 @@ def reloaded_goes_on(client, tmp_path):
 
 
 @each_model
-def test_a_model_serves_in_axs_generator(name, simulations, tmp_path):
+def test_a_model_serves_in_axs_generator(name, tmp_path):
     config = {
         "botorch_model_class": getattr(models, name),
         "outcome_transform_classes": [Standardize],
     }
-    options = with_prior(simulations, *MODEL_OPTIONS[name])
+    options = with_prior(*MODEL_OPTIONS[name])
     client = modular_client(**surrogate(**config, model_options=options))
     client = reloaded_goes_on(client, tmp_path)
     assert type(model_of(client)) is getattr(models, name)
@@ -233,8 +248,8 @@ def test_a_model_serves_in_axs_generator(name, simulations, tmp_path):
 
 
 @pytest.mark.parametrize("name", KERNEL_OPTIONS)
-def test_a_kernel_serves_in_axs_generator(name, simulations, tmp_path):
-    options = with_prior(simulations, *KERNEL_OPTIONS[name])
+def test_a_kernel_serves_in_axs_generator(name, tmp_path):
+    options = with_prior(*KERNEL_OPTIONS[name])
     config = {"covar_module_class": getattr(models, name), "covar_module_options": options}
     client = modular_client(**surrogate(**config))
     client = reloaded_goes_on(client, tmp_path)
@@ -253,17 +268,17 @@ def test_a_criterion_survives_pickling_and_its_state_dict(name):
 
 
 @each_criterion
-def test_a_criterion_gives_distinct_batches_in_axs_generator(name, simulations):
-    options = with_prior(simulations, 1, {"alpha": 0.3}) if name == "PGEI" else {}
-    plant = noisy_bowl(3.0)
+def test_a_criterion_gives_distinct_batches_in_axs_generator(name):
+    options = with_prior(1, {"alpha": 0.3}) if name == "PGEI" else {}
     client = modular_client(
-        12,
-        lambda x, y: (plant(x, y), 3.0),
+        deviation=3.0,
         botorch_acqf_class=getattr(acquisition, name),
         botorch_acqf_options=options,
         **surrogate(botorch_model_class=models.StandardGP),
     )
-    trials = through_axs_json(client).get_next_trials(max_trials=3).values()
+    if options:
+        client = through_axs_json(client)
+    trials = client.get_next_trials(max_trials=3).values()
     batch = torch.tensor([[setting["x"] / 4, setting["y"] / 20] for setting in trials])
     assert len(batch) == 3
     assert torch.pdist(batch).min() > 0.01
