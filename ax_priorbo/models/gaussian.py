@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import torch
@@ -10,6 +11,7 @@ from botorch.models.model import Model
 from botorch.posteriors import GPyTorchPosterior, Posterior
 from gpytorch.distributions import MultivariateNormal
 from linear_operator import LinearOperator, to_linear_operator
+from linear_operator.operators import KernelLinearOperator
 from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 from torch.autograd.function import once_differentiable
@@ -52,6 +54,34 @@ def gaussian_log_density(residual: Tensor, covariance: Tensor) -> Tensor:
     return _LogDensity.apply(residual, covariance)
 
 
+def gaussian_posterior(mean: Tensor, covariance: Tensor | LinearOperator) -> GPyTorchPosterior:
+    """Return the posterior with a `... x q` mean and a `... x q x q` covariance."""
+    return GPyTorchPosterior(MultivariateNormal(mean, to_linear_operator(covariance)))
+
+
+def posterior_on_demand(
+    moments: Callable[[Tensor], tuple[Tensor, Tensor]], X: Tensor
+) -> GPyTorchPosterior:
+    """Return an unbatched model's posterior at `... x q x d` points, with a lazy covariance."""
+
+    def covariance(a: Tensor, b: Tensor) -> Tensor:
+        both = a if torch.equal(a, b) else torch.cat([a, b], dim=-2)
+        return moments(both)[1][..., : a.shape[-2], -b.shape[-2] :]
+
+    mean = moments(X.unsqueeze(-2))[0].squeeze(-1)
+    return gaussian_posterior(mean, KernelLinearOperator(X, X, covariance))
+
+
+def distribution_of(posterior: Posterior) -> MultivariateNormal:
+    """Return a posterior's distribution, or say that it is not Gaussian."""
+    if not isinstance(posterior, GPyTorchPosterior):
+        raise TypeError(
+            f"The model must be Gaussian, but has a {type(posterior).__name__}. Of outcome "
+            "transforms, only linear ones such as Standardize keep it so."
+        )
+    return posterior.distribution
+
+
 class GaussianModel(Model):
     """A BoTorch model of one output, whose posterior is the Gaussian with its `moments`."""
 
@@ -81,6 +111,8 @@ class GaussianModel(Model):
         """Return the joint posterior at `... x q x d` points; `...` broadcasts with the batch."""
         if output_indices not in (None, [0]):
             raise ValueError(f"The model has one output, but got output_indices={output_indices}.")
-        mean, covariance = self.moments(X, observation_noise)
-        posterior = GPyTorchPosterior(MultivariateNormal(mean, to_linear_operator(covariance)))
+        posterior = self._posterior(X, observation_noise)
         return posterior if posterior_transform is None else posterior_transform(posterior, X=X)
+
+    def _posterior(self, X: Tensor, observation_noise: bool | Tensor) -> Posterior:
+        return gaussian_posterior(*self.moments(X, observation_noise))
