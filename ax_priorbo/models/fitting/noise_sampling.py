@@ -18,6 +18,7 @@ from torch import Tensor
 
 from ax_priorbo.models.dense_gp import DenseGP
 from ax_priorbo.models.fitting.flat import Array
+from ax_priorbo.models.fitting.particles import root_for_draws
 from ax_priorbo.models.hyperparameters import BoundedNormal
 from ax_priorbo.models.kernels.base import LARGE, correlation
 from ax_priorbo.models.noise import NOISY_PLANT, Observations
@@ -105,10 +106,11 @@ class _Chains:
 
         self._mean, observed = particles.observation_prior()
         self._covariance = observed - particles.noise().diag_embed()
-        self._root = _root(self._covariance)
+        self._root = root_for_draws(self._covariance)
         size = seen.X.shape[-1]
         reach = seen.X.new_full((1, size), math.log(_REACH * math.sqrt(size)))
-        self._pattern = _root(correlation(seen.X, seen.X, reach, False, seen.categorical)).numpy()
+        nearness = correlation(seen.X, seen.X, reach, False, seen.categorical)
+        self._pattern = root_for_draws(nearness).numpy()
 
         level = particles.log_noise.numpy().copy()
         by_sems = seen.noise_by_sems() is not None  # then the particles' level is the excess
@@ -193,7 +195,3 @@ class _Chains:
         for value, prior in ((noise.level, self._level), (noise.excess, self._excess)):
             total -= ((value[:, 0] - prior.mean) / prior.deviation) ** 2 / 2
         return total
-
-
-def _root(covariance: Tensor) -> Tensor:
-    return psd_safe_cholesky(covariance + 1e-9 * torch.eye(covariance.shape[-1]), max_tries=6)

@@ -1,8 +1,11 @@
 """Draw hyperparameters from their posterior, for probabilities that allow for their doubt."""
 
+import warnings
+
 import numpy as np
 import torch
 from linear_operator.utils.cholesky import psd_safe_cholesky
+from linear_operator.utils.warnings import NumericalWarning
 from torch import Tensor
 
 from ax_priorbo.models.dense_gp import DenseGP
@@ -56,8 +59,14 @@ def joint_draws(model: DenseGP, X: Tensor, each: int, seed: int) -> Tensor:
     """Return `(members * each) x q` draws at `q x d` points, in mirrored pairs and shuffled."""
     generator = torch.Generator().manual_seed(seed)
     mean, covariance = model.moments(X)
-    root = psd_safe_cholesky(covariance + 1e-9 * torch.eye(len(X)).to(X), max_tries=6)
     normal = torch.randn(len(mean), each // 2, len(X), generator=generator, dtype=X.dtype)
-    departures = normal @ root.mT
+    departures = normal @ root_for_draws(covariance).mT
     draws = (mean.unsqueeze(-2) + torch.cat([departures, -departures], dim=-2)).flatten(end_dim=-2)
     return draws[torch.randperm(len(draws), generator=generator)]
+
+
+def root_for_draws(covariance: Tensor) -> Tensor:
+    """Return the `... x q x q` Cholesky factor, with whatever jitter close points need."""
+    jitter = 1e-9 * torch.eye(covariance.shape[-1]).to(covariance)
+    with warnings.catch_warnings(action="ignore", category=NumericalWarning):
+        return psd_safe_cholesky(covariance + jitter, max_tries=6)
