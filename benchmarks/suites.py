@@ -296,9 +296,7 @@ SUITES = {
     "kgcp": Suite(
         runs=[
             *_grid(["branin"], ["kgcp-ml", "ei-ml", "cb-ml", "kgcp-slice"], 20, 20, _OF_THE_MODEL),
-            *_grid(_RUGGED, ["kgcp-ml"], 20, 100, _OF_THE_MODEL),
-            *_grid(_RUGGED, ["ei-ml"], 10, 100, _OF_THE_MODEL),
-            *_grid(_RUGGED, ["kgcp-slice"], 10, 100, _OF_THE_MODEL),
+            *_grid(_RUGGED, ["kgcp-ml", "ei-ml", "kgcp-slice"], 10, 100, _OF_THE_MODEL),
         ],
         summary=partial(study_report.by_problem, column="overall"),
         plot=study_report.error_plot,
