@@ -128,10 +128,10 @@ def test_mismatch_corrected_kernel_is_equation_3_19():
         alpha=mismatch.noise()[0].item(),
         optimizer=None,
     ).fit(X.numpy(), ((good(X) - Y).flatten() - constant).numpy())
-    g = np.column_stack([good(a), reference.predict(a) + constant])
+    g = torch.tensor(np.column_stack([good(a), reference.predict(a) + constant]))
     expected = rbf(g, g, kernel.log_lengthscale + np.log(4))
     assert_close(dense(kernel, a), (2 * kernel.log_scale.detach()).exp() * expected)
-    assert_close(mismatch.corrected(a).detach()[:, 0], torch.tensor(g[:, 0] - g[:, 1]))
+    assert_close(mismatch.corrected(a).detach()[:, 0], g[:, 0] - g[:, 1])
 
 
 def test_mixture_kernel_is_equation_3_33():
