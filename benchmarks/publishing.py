@@ -25,7 +25,7 @@ def publish(suite: str, results: pd.DataFrame) -> None:
     plot, picture = SUITES[suite].plot, DOCS / "images" / f"{suite}.png"
     if plot is not None and picture.exists():
         plot(results, picture)
-    write_tables()
+    write_tables(suite)
 
 
 def pages() -> list[Path]:
@@ -33,15 +33,21 @@ def pages() -> list[Path]:
     return sorted((DOCS / "benchmarks").glob("*.md"))
 
 
-def with_tables(text: str) -> str:
-    """Return a page's text with the tables that the committed results give."""
-    return _TABLE.sub(lambda m: f"{m[1]}\n{_tables_of(m[2])[int(m[3] or 1) - 1]}\n", text)
+def with_tables(text: str, suite: str | None = None) -> str:
+    """Return a page's text with the tables that the committed results give, of one suite or all."""
+
+    def filled(match: re.Match[str]) -> str:
+        if suite not in (None, match[2]):
+            return match[0]
+        return f"{match[1]}\n{_tables_of(match[2])[int(match[3] or 1) - 1]}\n"
+
+    return _TABLE.sub(filled, text)
 
 
-def write_tables() -> None:
-    """Bring every page up to date."""
+def write_tables(suite: str | None = None) -> None:
+    """Bring every page up to date, for one suite or all."""
     for page in pages():
-        page.write_text(with_tables(page.read_text("utf-8")), encoding="utf-8")
+        page.write_text(with_tables(page.read_text("utf-8"), suite), encoding="utf-8")
 
 
 @cache

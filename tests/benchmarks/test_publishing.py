@@ -20,11 +20,12 @@ def test_publishing_replaces_a_table_and_leaves_the_prose(tmp_path, monkeypatch)
     monkeypatch.setattr(publishing, "RESULTS", tmp_path)
     monkeypatch.setattr(publishing, "DOCS", tmp_path)
     (page := tmp_path / "benchmarks" / "page.md").parent.mkdir()
-    page.write_text("<!-- table: tiny 2 -->\n\n| old |\n\nText.\n\n<!-- table: tiny -->\n")
+    rest = "\n<!-- table: not-yet-run -->\n"
+    page.write_text("<!-- table: tiny 2 -->\n\n| old |\n\nText.\n\n<!-- table: tiny -->\n" + rest)
     publishing.publish("tiny", pd.DataFrame({"x": [1, 4]}))
     assert page.read_text() == (
         "<!-- table: tiny 2 -->\n\n| sum |\n| 5 |\n\nText.\n\n"
-        "<!-- table: tiny -->\n\n| rows |\n| 2 |\n"
+        "<!-- table: tiny -->\n\n| rows |\n| 2 |\n" + rest
     )
 
 
