@@ -3,6 +3,7 @@
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ax_priorbo.simulations.columns import find
@@ -72,6 +73,7 @@ def _column(table: pd.DataFrame, name: str, file: Path) -> pd.Series:
 def _describe(column: pd.Series) -> dict[str, object]:
     numbers = column if column.dtype == float else column.dropna().map(as_number).astype(float)
     if 2 * numbers.count() > column.count():
+        numbers = numbers.where(np.isfinite(numbers))
         values = f"{numbers.min():.6g} to {numbers.max():.6g}"
         return {"holds": "numbers", "unusable": len(column) - numbers.count(), "values": values}
     labels = column.dropna().unique().tolist()

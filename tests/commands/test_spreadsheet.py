@@ -152,6 +152,13 @@ def test_inspect_says_how_a_table_was_read_and_emulated(folder, cache, capsys, m
     assert "no column 'power'" in capsys.readouterr().err
 
 
+def test_inspect_counts_an_infinite_value_as_unusable(tmp_path, cache, capsys):
+    path = tmp_path / "model.csv"
+    path.write_text("x,cost\n" + "".join(f"{x},{x * x}\n" for x in range(12)) + "5,inf\n")
+    assert main(["inspect", str(path)]) == 0
+    assert "cost numbers 1 0 to 121" in " ".join(capsys.readouterr().out.split())
+
+
 def test_a_journal_of_format_version_1_opens(folder, command):
     (folder / ".ax-priorbo").mkdir()
     journal = folder / ".ax-priorbo" / "study.toml.json"
