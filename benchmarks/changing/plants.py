@@ -11,6 +11,7 @@ from scipy.stats import qmc
 
 from ax_priorbo import Simulation
 from ax_priorbo.plants.heliostat import K_BOUNDS, HeliostatPlant
+from benchmarks.controllers.plants import motor
 from benchmarks.measures import Array
 
 Values = dict[str, float]
@@ -105,25 +106,24 @@ def _heliostat(name: str, conditions: Bounds) -> ChangingPlant:
 
 
 def _motor() -> ChangingPlant:
-    from benchmarks.controllers.plants.motor import PLANT, Drive  # needs the extra `controllers`
-
     def loaded(drive: object) -> Model:
-        assert isinstance(drive, Drive)
+        assert isinstance(drive, motor.Drive)
 
         def model(conditions: Values) -> Callable[[Values], float]:
             load = conditions["load"]  # a multiple of the usual inertia and torque
             now = replace(drive, inertia=drive.inertia * load, load=drive.load * load)
-            return lambda gains: float(now(np.array([[gains[n] for n in PLANT.bounds]]))[0, 0])
+            names = motor.PLANT.bounds
+            return lambda gains: float(now(np.array([[gains[n] for n in names]]))[0, 0])
 
         return model
 
     return ChangingPlant(
         name="motor",
-        bounds=PLANT.bounds,
+        bounds=motor.PLANT.bounds,
         conditions={"load": (0.3, 2.0)},
-        log=[*PLANT.bounds, "load"],
-        real=loaded(PLANT.real),
-        models={name: loaded(drive) for name, drive in PLANT.bracket.items()},
+        log=[*motor.PLANT.bounds, "load"],
+        real=loaded(motor.PLANT.real),
+        models={name: loaded(drive) for name, drive in motor.PLANT.bracket.items()},
         maximises=False,
         noise=0.02,
         near=10.0,

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from gym_electric_motor import physical_systems as parts
 
 from benchmarks.controllers.plants.plant import Plant
 from benchmarks.measures import Array
@@ -47,6 +46,9 @@ class Drive:
 
     @cached_property
     def _system(self) -> Any:
+        # Imported here, so that results can be summarised without the extra `controllers`.
+        from gym_electric_motor import physical_systems as parts
+
         motor = {"j_rotor": self.inertia, "l_a": self.inductance, "r_a": self.resistance}
         load = {"a": self.load, "b": 0.01, "c": 0.0, "j_load": 1e-4}
         return parts.DcMotorSystem(
