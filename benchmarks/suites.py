@@ -1,6 +1,6 @@
 """The named sets of runs behind each table in docs/benchmarks.md."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -63,12 +63,13 @@ def _grid(
     return [kind(*cell, evaluations) for cell in product(problems, methods, range(seeds))]
 
 
-def _league(methods: Sequence[str], seeds: int) -> list[Run]:
-    return [
+def _league(methods: Sequence[str], problems: Iterable[str]) -> Suite:
+    runs = [
         run
-        for problem, starts in _STARTS.items()
-        for run in _grid([problem], methods, seeds, starts + league.SUGGESTIONS)
+        for problem in problems
+        for run in _grid([problem], methods, 5, _STARTS[problem] + league.SUGGESTIONS)
     ]
+    return Suite(runs=runs, summary=league.summary, plot=league.plot)
 
 
 def _controllers(*, set_aside: bool) -> Suite:
@@ -88,10 +89,10 @@ def _limits(*, set_aside: bool) -> Suite:
 
 # Seeds of a plant, and trials, for the peers that are too slow for more. The rank needs 10 trials.
 _SHORTENED = {
-    "xopt": (3, 10),
-    "optima-first": (3, 10),
-    "quantile": (3, 20),
-    "mean-ranking": (3, 20),
+    "xopt": (5, 10),
+    "optima-first": (5, 10),
+    "quantile": (5, 20),
+    "mean-ranking": (5, 20),
 }
 # The problems on which peers are compared, with their numbers of shared starts.
 _STARTS = {
@@ -99,6 +100,7 @@ _STARTS = {
     **{"heliostat": 3, "pid": 3, "truss": 10, "aryl_halides": 3, "adaboost": 3},
     **dict.fromkeys(FAMILIES, 5),
 }
+_FOR_SLOW_PEERS = ("hartmann-all", "pid", "stretched", "unrelated")
 _OWN_COUNTS = [*map(measures.own_evaluations_to, (80, 90, 95))]
 _LENZ = [name for name in METHODS if name[:3] in ("pik", "wmk", "sek")]
 _LENZ_BEST = ["pik-wmei-m", "pik-mlei-m", "sek-pgei-m"]
@@ -185,12 +187,8 @@ SUITES = {
             paired=[measures.own_evaluations_to(99)],
         ),
     ),
-    "peers": Suite(runs=_league(["auto", *PEERS], 2), summary=league.summary, plot=league.plot),
-    "baselines": Suite(
-        runs=_league(["auto", "plain", STOCK_AX, "optima-first", "mean-ranking"], 5),
-        summary=league.summary,
-        plot=league.plot,
-    ),
+    "peers": _league(["auto", *PEERS], _FOR_SLOW_PEERS),
+    "baselines": _league(["auto", "plain", STOCK_AX, "optima-first", "mean-ranking"], _STARTS),
     "measured": Suite(
         runs=[
             *_grid(["aryl_halides"], ["auto", "plain", "mean-ranking"], 30, 15),
