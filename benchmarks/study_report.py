@@ -71,8 +71,9 @@ def errors(results: pd.DataFrame) -> str:
 def by_problem(results: pd.DataFrame, column: str, trials: Sequence[int] = ()) -> str:
     """One column's mean for each problem and method, at the end or after so many trials."""
     rows = results[results["trials"].isin(trials)] if trials else _ends(results)
-    groups = rows.groupby(["problem", "trials", "method"], sort=False)[["seed", column]]
-    cells = groups.apply(lambda of: f"{mean_of(of, column, '.3g')}, n={len(of)}")
+    rows = rows.assign(seeds=rows.groupby(["problem", "method"])["seed"].transform("nunique"))
+    groups = rows.groupby(["problem", "trials", "seeds", "method"], sort=False)[["seed", column]]
+    cells = groups.apply(lambda of: mean_of(of, column, ".3g"))
     table = cells.unstack(sort=False).fillna("").reset_index().astype(str)
     return markdown(list(table), table.to_numpy().tolist()) + "\n"
 

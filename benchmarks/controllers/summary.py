@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from benchmarks.league import OURS
 from benchmarks.measures import Array, interval, resamples
 from benchmarks.methods import STOCK_AX
 from benchmarks.report import markdown
 
 TRIALS, LIMITED_TRIALS = 20, 30
+_COSTS = ("% at 5", "% at 10", "% at 20", "% bad", f"summed excess / {STOCK_AX}'s")
 
 
 def _shown(value: float, resampled: Array, decimals: int) -> str:
@@ -63,23 +65,34 @@ def _league(figures: pd.DataFrame) -> str:
     return markdown(header, rows)
 
 
+def _beside_the_best_peer(figures: pd.DataFrame) -> str:
+    rows = []
+    for problem, runs in figures.groupby("problem", sort=False):
+        is_ours = runs["method"] == OURS
+        peers = runs[~is_ours].groupby("method")["at_10"].mean()
+        if is_ours.any() and len(peers):
+            best = f"{peers.min():.1f} (`{peers.idxmin()}`)"
+            rows.append([problem, *_costs(runs[is_ours]), best])
+    return markdown(["problem", *_COSTS, "best peer's % at 10"], rows)
+
+
+def _costs(runs: pd.DataFrame) -> list[str]:
+    return [
+        *(_mean(runs[f"at_{stop}"]) for stop in (5, 10, 20)),
+        _ratio(100 * runs["bad"], runs["trials"], 0),
+        _ratio(runs["summed"], runs["stock"], 2),
+    ]
+
+
 def costs(figures: pd.DataFrame) -> str:
-    """Return the league, with intervals over problems; then each problem's, over seeds."""
+    """Return the league, with intervals over problems; then our figures, and every method's."""
     figures = _against_stock(figures)
     rows = [
-        [
-            *cell,
-            f"{len(of)} x {of['planned'].min()}",
-            *(_mean(of[f"at_{stop}"]) for stop in (5, 10, 20)),
-            _ratio(100 * of["bad"], of["trials"], 0),
-            _mean(of["summed"]),
-            _ratio(of["summed"], of["stock"], 2),
-        ]
+        [*cell, f"{len(of)} x {of['planned'].min()}", *_costs(of), _mean(of["summed"])]
         for cell, of in figures.groupby(["problem", "method"], sort=False)
     ]
-    header = ["problem", "method", "runs x trials", "% at 5", "% at 10", "% at 20", "% bad"]
-    header += ["summed excess, in optima", f"/ {STOCK_AX}'s"]
-    return f"{_league(figures)}\n\n{markdown(header, rows)}\n"
+    header = ["problem", "method", "runs x trials", *_COSTS, "summed excess, in optima"]
+    return f"{_league(figures)}\n\n{_beside_the_best_peer(figures)}\n\n{markdown(header, rows)}\n"
 
 
 def limits(figures: pd.DataFrame) -> str:

@@ -159,7 +159,8 @@ def test_recorded_peers_join_the_summary(tmp_path, monkeypatch):
     ours = trials("auto", [50.0] * 20, "p-ideal")
     text = summary.costs(figures.with_peers(ours, [Run("p-ideal", "auto", 0, 20)]))
     assert "| xopt | 1.00 |  |\n| auto | 2.00 | 0.25 |\n| stock-ax | 3.00 | 1.00 |" in text
-    assert "| p-ideal | stock-ax | 1 x 20 | 300.0 | 300.0 | 100.0 | 50 | 40.0 | 1.00 |" in text
+    assert "| p-ideal | stock-ax | 1 x 20 | 300.0 | 300.0 | 100.0 | 50 | 1.00 | 40.0 |" in text
+    assert "| p-ideal | 50.0 | 50.0 | 50.0 | 0 | 0.25 | 1.0 (`xopt`) |" in text
 
 
 def test_what_is_set_aside_is_in_no_other_suite():
