@@ -127,6 +127,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     logging.disable(logging.INFO)  # Ax reports each trial that is replayed
     try:
         with warnings.catch_warnings():
+            # Libraries announce their changes to each other, which is nothing for the user to mend.
+            warnings.filterwarnings("ignore", category=FutureWarning)
             warnings.filterwarnings("always", module="ax_priorbo")
             warnings.showwarning = lambda message, *_: say("warning", message)
             return int(import_module(f"ax_priorbo.commands.{command}").run(**options))

@@ -1,6 +1,7 @@
 import re
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import pytest
@@ -26,6 +27,18 @@ def test_demo_shows_its_progress_in_a_terminal(capsys, monkeypatch):
     monkeypatch.setattr(demo, "simulated_tables", lambda *_, **__: ())
     main(["demo", "--parameters", "2", "--trials", "2"])
     assert "2/2" in capsys.readouterr().err
+
+
+def test_another_librarys_deprecation_is_not_passed_on(capsys, monkeypatch):
+    def run(**_):
+        warnings.warn("`torch.jit.script` is deprecated", FutureWarning, stacklevel=1)
+        warnings.warn("a row was skipped", UserWarning, stacklevel=1)
+        return 0
+
+    monkeypatch.setattr(demo, "run", run)
+    warnings.simplefilter("always")
+    main(["demo"])
+    assert capsys.readouterr().err == "ax-priorbo: warning: a row was skipped\n"
 
 
 def test_a_bad_option_is_explained(capsys):
