@@ -100,7 +100,7 @@ _STARTS = {
     **{"heliostat": 3, "pid": 3, "truss": 10, "aryl_halides": 3, "adaboost": 3},
     **dict.fromkeys(FAMILIES, 5),
 }
-_FOR_SLOW_PEERS = ("hartmann-all", "pid", "stretched", "unrelated")
+_FOR_SLOW_PEERS = ("hartmann-all", "pid")  # one with a very good table, and one without
 _OWN_COUNTS = [*map(measures.own_evaluations_to, (80, 90, 95))]
 _LENZ = [name for name in METHODS if name[:3] in ("pik", "wmk", "sek")]
 _LENZ_BEST = ["pik-wmei-m", "pik-mlei-m", "sek-pgei-m"]
@@ -211,7 +211,7 @@ SUITES = {
         ),
     ),
     "speed": Suite(
-        runs=_grid(["hartmann-all"], ["auto"], 3, 30, speed.Speed),
+        runs=_grid(["hartmann-all"], ["auto"], 1, 30, speed.Speed),
         summary=timing.summary,
         plot=None,
         timed=True,
