@@ -105,6 +105,8 @@ def summary(results: pd.DataFrame) -> str:
         names = list(of_task["contender"].unique())
         for name in names:
             ratios = table[name] / table[names[0]]
-            ratio = f"{ratios.mean():.3g} ({ratios.min():.3g} to {ratios.max():.3g})"
+            ratio = f"{ratios.mean():.3g}"
+            if ratios.nunique() > 1:
+                ratio += f" ({ratios.min():.3g} to {ratios.max():.3g})"
             rows.append([task, name, f"{1000 * table[name].mean():.1f}", ratio])
     return markdown(["task", "contender", "milliseconds", "ratio"], rows) + "\n"
