@@ -114,6 +114,7 @@ _CALIBRATION_SEEDS = {
     **dict.fromkeys(("hartmann-misled", "heliostat-noisy"), 20),  # which are slow
 }
 _IN_CONTEXT = ["sun-context", "motor-context"]
+_PEERS_IN_CONTEXT = ["xopt-ei-tables", STOCK_AX, "xopt-ei", "xopt-ucb"]
 _WITH_FEWER_TABLES = ["auto-tables-without-context", "auto-no-tables"]
 _RUGGED = ["schwefel", "eggholder"]
 
@@ -124,9 +125,7 @@ SUITES = {
     "limits-set-aside": _limits(set_aside=True),
     "context": Suite(
         runs=[
-            *_grid(
-                _IN_CONTEXT, ["auto", STOCK_AX, "xopt-ei", "xopt-ucb"], 10, CONTEXT_TRIALS, Changing
-            ),
+            *_grid(_IN_CONTEXT, ["auto", *_PEERS_IN_CONTEXT], 10, CONTEXT_TRIALS, Changing),
             *_grid(_IN_CONTEXT, _WITH_FEWER_TABLES, 5, CONTEXT_TRIALS, Changing),
             *_grid(_IN_CONTEXT, ["tables"], 1, CONTEXT_TRIALS, Changing),  # it learns nothing
         ],

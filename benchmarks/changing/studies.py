@@ -15,6 +15,7 @@ Row = dict[str, Any]
 
 CONTEXT_TRIALS, DRIFT_TRIALS, STEADY_TRIALS, TRACKED_FROM = 20, 60, 40, 20
 _PICKS_EVERY = 5
+_XOPT_EI = "ExpectedImprovementGenerator"
 
 
 def in_context(plant: ChangingPlant, method: str, seed: int, trials: int) -> Iterator[Row]:
@@ -30,7 +31,8 @@ def in_context(plant: ChangingPlant, method: str, seed: int, trials: int) -> Ite
         "auto-no-tables": lambda: ours(()),
         "tables": lambda: TablesAlone(plant),
         STOCK_AX: lambda: ClientTuner(plant, seed, told=True, options=None),
-        "xopt-ei": lambda: XoptTuner(plant, seed, kind="ExpectedImprovementGenerator"),
+        "xopt-ei": lambda: XoptTuner(plant, seed, kind=_XOPT_EI),
+        "xopt-ei-tables": lambda: XoptTuner(plant, seed, kind=_XOPT_EI, tables=True),
         "xopt-ucb": lambda: XoptTuner(plant, seed, kind="UpperConfidenceBoundGenerator"),
     }
     tuner, rng = tuners[method](), np.random.default_rng([seed, 1])

@@ -12,6 +12,7 @@ from botorch.optim import optimize_acqf
 from ax_priorbo import Recommendation, prior_strategy, recommend
 from ax_priorbo.strategy.clients import node_of
 from benchmarks.changing.plants import ChangingPlant, Values, simulations
+from benchmarks.peers.xopt_peer import Network, in_double
 
 _INITIAL_TRIALS = 5  # for Xopt, which has no start of its own; as many as Ax takes
 
@@ -116,11 +117,16 @@ class XoptTuner:
     Its contextual variables take the last result's context, so the next one is passed as a fixed
     feature, which is the same code. Its time-dependent generator reads the clock; here each trial
     takes one second of a simulated one.
+
+    With `tables`, a network of the pooled tables is its prior mean, and its first trial is that
+    network's optimum, as in the controllers' suite.
     """
 
-    def __init__(self, plant: ChangingPlant, seed: int, *, kind: str, **options: Any) -> None:
+    @in_double()
+    def __init__(self, plant: ChangingPlant, seed: int, *, kind: str, tables: bool = False) -> None:
         from xopt import VOCS
         from xopt.generators import bayesian
+        from xopt.generators.bayesian.models.standard import StandardModelConstructor
 
         torch.manual_seed(seed)
         self._plant, self._rng, self._rows = plant, np.random.default_rng(seed), 0
@@ -130,14 +136,21 @@ class XoptTuner:
             variables={name: [0.0, 1.0] for name in names},
             objectives={"y": "MAXIMIZE" if plant.maximises else "MINIMIZE"},
         )
+        self._network, options = None, {}
+        if tables:
+            self._network = _network_of(plant, vocs.variable_names)
+            options["gp_constructor"] = StandardModelConstructor(mean_modules={"y": self._network})
         self._generator = getattr(bayesian, kind)(vocs=vocs, **options)
         self._generate = bayesian.bayesian_generator.BayesianGenerator.generate
 
+    @in_double()
     def suggest(self, context: Values) -> Values:
-        """Return a random setting at first, and then the generator's."""
+        """Return the initial settings, and then the generator's."""
         plant, generator = self._plant, self._generator
         unit = self._rng.random(len(plant.bounds))
-        if self._rows >= _INITIAL_TRIALS:
+        if self._network and not self._rows:
+            unit = np.array([*plant.unit(self._best_by(self._network, context).setting).values()])
+        elif self._network or self._rows >= _INITIAL_TRIALS:
             if self._is_timed:
                 generator.target_prediction_time = self._rows + 1.0
             else:
@@ -153,17 +166,29 @@ class XoptTuner:
         row = self._running | {"y": value, "time": float(self._rows)}
         self._generator.add_data(pd.DataFrame([row]))
 
+    @in_double()
     def pick(self, context: Values) -> Pick:
         """Maximise its model's mean, in the context or at the next trial's time."""
         model = self._model = self._model or self._generator.train_model()
+        return self._best_by(lambda X: model.posterior(X).mean, context)
+
+    def _best_by(self, mean: Callable[[torch.Tensor], torch.Tensor], context: Values) -> Pick:
+        """Return the best setting by a `mean` that takes the inputs of Xopt's model."""
         names = [*self._plant.bounds, *context]
         order = [names.index(name) for name in self._generator.model_input_names]
 
-        def mean(X: torch.Tensor) -> torch.Tensor:
+        def reordered(X: torch.Tensor) -> torch.Tensor:
             now = [torch.full_like(X[..., :1], self._rows + 1.0)] * self._is_timed
-            return model.posterior(torch.cat([X[..., order], *now], dim=-1)).mean
+            return mean(torch.cat([X[..., order], *now], dim=-1))
 
-        return _best_mean(self._plant, context, mean)
+        return _best_mean(self._plant, context, reordered)
+
+
+def _network_of(plant: ChangingPlant, names: list[str]) -> Network:
+    """Train one network on all tables, with these inputs on the unit cube."""
+    rows = pd.concat(simulation.table for simulation in simulations(plant.name, None)).dropna()
+    X = [[*plant.unit(row).values()] for row in rows[names].to_dict("records")]
+    return Network(torch.tensor(X), torch.tensor(rows["y"].to_numpy(float)))
 
 
 def _best_mean(

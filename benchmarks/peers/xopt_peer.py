@@ -17,7 +17,7 @@ _WIDTH, _STEPS, _BATCH, _RATE = 64, 2000, 256, 0.01
 
 
 @contextmanager
-def _in_double() -> Iterator[None]:
+def in_double() -> Iterator[None]:
     """Importing Xopt makes doubles torch's default. Keep that from the process's other runs."""
     before = torch.get_default_dtype()
     torch.set_default_dtype(torch.float64)
@@ -27,8 +27,8 @@ def _in_double() -> Iterator[None]:
         torch.set_default_dtype(before)
 
 
-class _Network(nn.Module):
-    """Maps `... x d` points of the unit cube to `...` values in the tables' units."""
+class Network(nn.Module):
+    """A network that is trained at once, on `n x d` points `X` and their `n` values `Y`."""
 
     def __init__(self, X: Tensor, Y: Tensor) -> None:
         super().__init__()
@@ -46,6 +46,7 @@ class _Network(nn.Module):
         optimizer.zero_grad()
 
     def forward(self, X: Tensor) -> Tensor:
+        """Map `... x d` points of the unit cube to `...` values in the tables' units."""
         return self._mean + self._deviation * self._layers(4 * X - 2).squeeze(-1)
 
 
@@ -55,7 +56,7 @@ class PriorMean:
     It has no start of its own either: the first trial is the row that the network likes best.
     """
 
-    @_in_double()
+    @in_double()
     def __init__(self, problem: Problem, seed: int) -> None:
         from xopt import VOCS
         from xopt.generators.bayesian import ExpectedImprovementGenerator
@@ -64,7 +65,7 @@ class PriorMean:
         torch.manual_seed(seed)
         rows = pd.concat(best_first(problem)).dropna()
         X = torch.tensor(on_unit_cube(problem, rows))
-        network = _Network(X, torch.tensor(rows[problem.metric].to_numpy(float)))
+        network = Network(X, torch.tensor(rows[problem.metric].to_numpy(float)))
         self._first = X[(network(X) * (1 if problem.maximises else -1)).argmax()].tolist()
         self._problem, self._has_results = problem, False
         self._generator = ExpectedImprovementGenerator(
@@ -75,7 +76,7 @@ class PriorMean:
             gp_constructor=StandardModelConstructor(mean_modules={problem.metric: network}),
         )
 
-    @_in_double()
+    @in_double()
     def suggest(self) -> TParameterization:
         """Return the generator's candidate."""
         if not self._has_results:

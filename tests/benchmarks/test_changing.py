@@ -4,6 +4,7 @@ import pytest
 
 from benchmarks.changing import optima, plants, summary
 from benchmarks.changing.run import Changing
+from benchmarks.changing.studies import shortfall
 
 
 def test_the_recorded_optimum_of_the_moving_peak_is_its_floor_plus_one():
@@ -30,3 +31,15 @@ def test_claims_on_picks_worked_by_hand():
     results = pd.concat([picks.assign(trial=20), trials.assign(warned=False)], ignore_index=True)
     table = summary.drifting(results.assign(problem="peak-drifting", method="drift", seed=0))
     assert "| 4.00 (4.00 to 4.00) | 2.00 (2.00 to 2.00) | 0.70 | 0.50 | 0.50 |" in table
+
+
+def test_xopt_with_tables_starts_and_picks_near_the_optimum_of_each_context():
+    pytest.importorskip("xopt")
+    rows = Changing("sun-context", "xopt-ei-tables", 0, 1).execute()
+    plant, best = plants.load("sun"), np.array(optima.recorded("sun")["best"])
+    first, picks = rows.iloc[0], rows.iloc[1:]
+    context = dict(first[[*plant.conditions]])
+    middle = plant.at(np.full(3, 0.5), plant.bounds)
+    assert first["value"] > plant.real(context)(middle)
+    # One result says nothing about the shape, so these picks come from the prior mean.
+    assert shortfall(plant, picks["value"], best).max() < 3
