@@ -12,6 +12,16 @@ def test_the_docs_show_what_the_committed_results_give(page):
     assert publishing.with_tables(text) == text
 
 
+@pytest.mark.parametrize("name", SUITES)
+def test_the_committed_results_have_every_run_of_their_suite(name):
+    suite, keys = SUITES[name], ["problem", "method", "seed"]
+    results = pd.read_csv(publishing.RESULTS / f"{name}.csv", usecols=keys)[keys]
+    runs = {(run.problem, run.method, run.seed) for run in suite.runs}
+    if name.startswith("limits"):  # stock Ax runs there only on request
+        runs = {run for run in runs if run[1] == "auto"}
+    assert set(results.itertuples(index=False, name=None)) == runs
+
+
 def test_publishing_replaces_a_table_and_leaves_the_prose(tmp_path, monkeypatch):
     def two_tables(results):
         return f"| rows |\n| {len(results)} |\n\n| sum |\n| {results['x'].sum()} |\n"
