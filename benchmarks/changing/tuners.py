@@ -118,8 +118,8 @@ class XoptTuner:
     feature, which is the same code. Its time-dependent generator reads the clock; here each trial
     takes one second of a simulated one.
 
-    With `tables`, a network of the pooled tables is its prior mean, and its first trial is that
-    network's optimum, as in the controllers' suite.
+    With `tables`, a network of the pooled tables is its prior mean, as in the controllers' suite.
+    Its first trial is then that network's optimum in the given context.
     """
 
     @in_double()
