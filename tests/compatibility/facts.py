@@ -11,10 +11,16 @@ from ax_priorbo.analysis import AgreementPlot
 _DOMAIN = ("lower", "upper", "log_scale", "values", "is_ordered")
 
 
-def plant(x, y, mode="even", zones=2):
+def plant(x, y, mode="even", zones=2, sun=0.0):
     """The real system of all the stored studies."""
     bowl = 15 - 10 * np.exp(-((x - 0.5) ** 2) / 2 - (y - 12) ** 2 / 50)
-    return {"cost": bowl + (mode == "odd") + 0.1 * (zones - 2) ** 2, "heat": 2 + x + y / 10}
+    cost = bowl + (mode == "odd") + 0.1 * (zones - 2) ** 2 + sun
+    return {"cost": cost, "heat": 2 + x + y / 10}
+
+
+def conditions(client):
+    """Return the context in which to suggest and recommend, if the study has one."""
+    return {"sun": 0.5} if "sun" in client._experiment.parameters else None
 
 
 def record(trial):
@@ -66,9 +72,14 @@ def tables(client):
     return dict(sorted(found.items()))
 
 
+def pick(client):
+    at = conditions(client)
+    return recommend(client, at=at) if at else recommend(client)  # the first release has no `at`
+
+
 def conclusions(client):
     """Return what the models make of the study, which a later release may improve."""
     found = {"trust": trust(client)["weight"].to_dict()}
     if not client._experiment.is_moo_problem:
-        found["recommendation"] = asdict(recommend(client))
+        found["recommendation"] = asdict(pick(client))
     return found

@@ -5,8 +5,6 @@ import inspect
 import json
 from importlib import import_module
 
-from ax_priorbo import Method
-
 PACKAGES = ("", ".analysis", ".models", ".acquisition")
 NAMES = {
     ".replication": ["Tally", "bonferroni", "ocba_allocation"],
@@ -109,30 +107,18 @@ def _is_flag(action):
     return bool(action.option_strings)
 
 
-def listing():
-    """Return it all. This runs on the release alone, so it may read that release's own tables."""
-    from typing import get_args, get_type_hints
-
-    from ax_priorbo.commands import study_file
-    from ax_priorbo.strategy import methods, plan
-
+def listing(methods, parts, rules, study_file, more_names=()):
+    """Return it all. Each release's writer reads the arguments from that release's own tables."""
     names = {p: import_module(f"ax_priorbo{p}").__all__ for p in PACKAGES} | NAMES
+    names |= dict(more_names)
     paths = [f"ax_priorbo{package}.{name}" for package in names for name in names[package]]
-    hints = get_type_hints(Method)
     found = {
         "names": {path: describe(find(path)) for path in paths},
         "exports": {f"ax_priorbo{package}": names[package] for package in PACKAGES},
-        "methods": list(methods.METHODS),
-        "method parts": {k: get_args(hints[k]) for k in ("model", "acquisition", "fitting")}
-        | {"scoring": get_args(methods.Scoring)},
-        "rules": {r: dataclasses.asdict(plan.Replication(r)) for r in get_args(plan.RuleName)},
+        "methods": list(methods),
+        "method parts": parts,
+        "rules": {rule.rule: dataclasses.asdict(rule) for rule in rules},
         "commands": commands(),
-        "study file": {
-            "study": list(study_file._STUDY),
-            "results": list(study_file._FILE),
-            "simulation": [*study_file._FILE, "name", "split"],
-            "range": list(study_file._RANGE),
-            "choice": list(study_file._CHOICE),
-        },
+        "study file": {place: list(keys) for place, keys in study_file.items()},
     }
     return json.loads(json.dumps(found))

@@ -1,4 +1,4 @@
-"""A program or study file written for the first release keeps working. Additions are free."""
+"""A program or study file written for a release keeps working. Additions are free."""
 
 import json
 import tomllib
@@ -13,7 +13,23 @@ from ax_priorbo.cli import main
 from tests.compatibility import interface
 from tests.studies import bowl, table
 
-RELEASED = json.loads((Path(__file__).parent / "version-1" / "interface.json").read_text())
+RELEASES = {
+    path.parent.name: json.loads(path.read_text())
+    for path in sorted(Path(__file__).parent.glob("version-*/interface.json"))
+}
+
+
+def each(part):
+    """Parametrise a test with every entry of a part, and with what each release says of it."""
+    return pytest.mark.parametrize(
+        ("key", "released"),
+        [
+            pytest.param(key, entry, id=f"{release}-{key}")
+            for release, listing in RELEASES.items()
+            for key, entry in listing[part].items()
+        ],
+    )
+
 
 EVERY_KEY = """\
 name = "tower"
@@ -31,15 +47,20 @@ safety = 0.6
 results = { RESULTS, columns = { C = "cost" } }
 simulations = [{ TABLE, columns = { C = "cost" }, name = "model", split = "case" }]
 
+MORE
 [parameters]
 x = { bounds = [-2, 2], type = "float", scaling = "linear", step = 0.5 }
 y = { values = [4, 12, 16], ordered = true }
 """
+ADDED_KEYS = {
+    "version-1": "",
+    "version-3": 'candidates = "listed.csv"\nmax_step = { x = 4 }\ncontext = []\ndrift = false',
+}
 
 
-@pytest.mark.parametrize("path", RELEASED["names"])
-def test_a_name_is_kept_with_its_arguments(path):
-    released, value = RELEASED["names"][path], interface.find(path)
+@each("names")
+def test_a_name_is_kept_with_its_arguments(key, released):
+    value = interface.find(key)
     if "value" in released:
         assert interface.spelt(value) == released["value"]
         return
@@ -51,32 +72,32 @@ def test_a_name_is_kept_with_its_arguments(path):
         assert interface.changes(parameters or [], present or []) == [], name
 
 
-@pytest.mark.parametrize("package", RELEASED["exports"])
-def test_a_star_import_gives_what_it_gave(package):
-    assert set(RELEASED["exports"][package]) <= set(import_module(package).__all__)
+@each("exports")
+def test_a_star_import_gives_what_it_gave(key, released):
+    assert set(released) <= set(import_module(key).__all__)
 
 
-def test_the_methods_and_their_parts_keep_their_names():
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_methods_and_their_parts_keep_their_names(release):
     tables = [Simulation(table(bowl, rows=20))]
-    for name in RELEASED["methods"]:
+    for name in RELEASES[release]["methods"]:
         simulations = tables if name.startswith(("pik", "wmk", "sek", "prior")) else []
         assert prior_strategy(simulations, method=name).current_node is not None
-    for part, values in RELEASED["method parts"].items():
+    for part, values in RELEASES[release]["method parts"].items():
         base = {"model": "kriging" if part == "fitting" else "pik", "acquisition": "ei"}
         assert [getattr(Method(**base | {part: value}), part) for value in values] == values
 
 
-@pytest.mark.parametrize("name", RELEASED["rules"])
-def test_a_rule_keeps_its_name_and_defaults(name):
-    released, rule = RELEASED["rules"][name], Replication(name)
-    assert {key: getattr(rule, key) for key in released} == released
-    assert Method(model="plain", acquisition="ei", replication=name).replication == name
-    assert prior_strategy(replication=name).current_node is not None
+@each("rules")
+def test_a_rule_keeps_its_name_and_defaults(key, released):
+    assert {name: getattr(Replication(key), name) for name in released} == released
+    assert Method(model="plain", acquisition="ei", replication=key).replication == key
+    assert prior_strategy(replication=key).current_node is not None
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
-def test_a_command_keeps_its_arguments(command):
-    released, present = RELEASED["commands"][command], interface.commands()[command]
+@each("commands")
+def test_a_command_keeps_its_arguments(key, released):
+    present = interface.commands()[key]
     for name, then in released.items():
         now = present.pop(name)
         assert (now["default"], now["nargs"]) == (then["default"], then["nargs"]), name
@@ -87,28 +108,31 @@ def test_a_command_keeps_its_arguments(command):
     assert [name for name, new in present.items() if new["required"]] == []
 
 
-def study_file(form):
+def study_file(release, form):
     """A workbook has no encoding and a text file no sheet, so it takes two to use every key."""
     options = 'sheet = "Sheet1"' if form == "xlsx" else 'encoding = "utf-8", decimal = "."'
     text = EVERY_KEY.replace("RESULTS", f'file = "runs.{form}", {options}')
+    text = text.replace("MORE", ADDED_KEYS[release])
     return text.replace("TABLE", f'file = "table.{form}", {options}')
 
 
-def test_a_study_file_takes_every_key(tmp_path, capsys, monkeypatch):
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_study_file_takes_every_key(release, tmp_path, capsys, monkeypatch):
     monkeypatch.setenv("AX_PRIORBO_CACHE", str(tmp_path))
     rows = table(bowl, rows=20).rename(columns={"cost": "C"}).assign(heat=1.0, case="a")
-    used = {place: set() for place in RELEASED["study file"]}
+    used = {place: set() for place in RELEASES[release]["study file"]}
+    (tmp_path / "listed.csv").write_text("x,y\n0.5,12\n1,4\n")
     for form, write in (("csv", pd.DataFrame.to_csv), ("xlsx", pd.DataFrame.to_excel)):
         write(rows, tmp_path / f"table.{form}", index=False)
         write(rows[:1].assign(x=0.5, y=12), tmp_path / f"runs.{form}", index=False)
-        (tmp_path / "study.toml").write_text(study_file(form))
+        (tmp_path / "study.toml").write_text(study_file(release, form))
         assert main(["suggest", str(tmp_path / "study.toml")]) == 0, capsys.readouterr().err
         assert capsys.readouterr().out.startswith("x,y\n")
-        study = tomllib.loads(study_file(form))
+        study = tomllib.loads(study_file(release, form))
         entries = study, study["results"], *study["simulations"], *study["parameters"].values()
         for keys, entry in zip(used.values(), entries, strict=True):
             keys.update(entry)
-    assert used == {place: set(keys) for place, keys in RELEASED["study file"].items()}
+    assert used == {place: set(keys) for place, keys in RELEASES[release]["study file"].items()}
 
 
 @pytest.mark.parametrize(

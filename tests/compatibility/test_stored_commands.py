@@ -1,4 +1,4 @@
-"""The command line goes on from the first release's journal and emulator cache."""
+"""The command line goes on from each release's journal and emulator cache."""
 
 import csv
 import json
@@ -53,3 +53,14 @@ def test_it_is_the_journal_that_knows_of_the_round(folder, capsys):
 def test_the_report_has_the_table(folder):
     assert main(["report", str(folder / "study.toml")]) == 0
     assert '"close"' in (folder / "study.html").read_text(encoding="utf-8")
+
+
+def test_the_second_releases_study_goes_on_in_steps(stored, capsys, monkeypatch):
+    monkeypatch.setenv("AX_PRIORBO_CACHE", str(stored / "version-3/emulator-cache"))
+    folder = stored / "version-3/command-line"
+    before = journal(folder)
+    *_, latest = csv.DictReader((folder / "results.csv").read_text().splitlines())
+    setting, remarks = suggest(folder, capsys)
+    assert 0 < setting["x"] - float(latest["x"]) <= 0.25
+    assert "warning" not in remarks
+    assert all(journal(folder)[row] == before[row] for row in ("1", "2"))  # those that have run

@@ -1,4 +1,4 @@
-"""Whatever the first release stored opens whole, goes on, and can be stored again."""
+"""Whatever a release stored opens whole, goes on, and can be stored again."""
 
 import json
 from concurrent.futures import ThreadPoolExecutor
@@ -14,8 +14,12 @@ from ax_priorbo import ExecutorRunner, load, recommend, revise, save, trust
 from ax_priorbo.acquisition import WMEI
 from tests.compatibility import facts
 
-EXPECTED = json.loads((Path(__file__).parent / "version-1" / "expected.json").read_text())
-STUDIES = [name for name in EXPECTED if name != "command-line"]
+EXPECTED = {
+    f"{path.parent.name}/{name}": expected
+    for path in sorted(Path(__file__).parent.glob("version-*/expected.json"))
+    for name, expected in json.loads(path.read_text()).items()
+}
+STUDIES = [name for name in EXPECTED if not name.endswith("command-line")]
 
 
 def reopen(path):
@@ -50,15 +54,15 @@ def finish(client, index):
 
 
 def step(client):
-    (index,) = client.get_next_trials(max_trials=1)
+    (index,) = client.get_next_trials(1, fixed_parameters=facts.conditions(client))
     finish(client, index)
     return client._experiment.trials[index]
 
 
 @pytest.mark.parametrize("name", STUDIES)
-def test_a_study_opens_whole(name, released):
-    client, expected = reopen(released / name), EXPECTED[name]
-    assert_contents(client, expected["contents"], released / name)
+def test_a_study_opens_whole(name, stored):
+    client, expected = reopen(stored / name), EXPECTED[name]
+    assert_contents(client, expected["contents"], stored / name)
     if expected.get("tables"):
         assert facts.tables(client) == pytest.approx(expected["tables"], abs=1e-3)
     # The models may improve, so of their conclusions only the clear ones must hold.
@@ -69,8 +73,9 @@ def test_a_study_opens_whole(name, released):
         if (most := max(expected["trust"], key=expected["trust"].get)) != "no simulation":
             assert weights.idxmax() == most
     if "recommendation" in expected:
-        best, then = recommend(client), expected["recommendation"]
-        assert best.parameters in [trial["setting"] for trial in expected["contents"]["trials"]]
+        best, then = facts.pick(client), expected["recommendation"]
+        tested = [trial["setting"] for trial in expected["contents"]["trials"]]
+        assert facts.conditions(client) or best.parameters in tested
         costs = [
             facts.plant(**setting)["cost"] for setting in (best.parameters, then["parameters"])
         ]
@@ -79,8 +84,8 @@ def test_a_study_opens_whole(name, released):
 
 
 @pytest.mark.parametrize("name", STUDIES)
-def test_a_study_goes_on_and_is_stored_again(name, released):
-    client, before = reopen(released / name), EXPECTED[name]["contents"]["trials"]
+def test_a_study_goes_on_and_is_stored_again(name, stored):
+    client, before = reopen(stored / name), EXPECTED[name]["contents"]["trials"]
     for index in sorted(client._experiment.running_trial_indices):
         finish(client, index)
     trial = step(client)
@@ -89,9 +94,9 @@ def test_a_study_goes_on_and_is_stored_again(name, released):
     if (earlier := before[-1]["record"]) is not None:
         for key in ("budget", "safety"):
             assert facts.record(trial)[key] == earlier[key]
-    store(client, released / name)
-    again = reopen(released / name)
-    assert_contents(again, facts.contents(client), released / name)
+    store(client, stored / name)
+    again = reopen(stored / name)
+    assert_contents(again, facts.contents(client), stored / name)
     if earlier is not None:
         assert trust(again).index.tolist() == list(EXPECTED[name]["trust"])
 
@@ -135,3 +140,28 @@ def test_axs_generator_keeps_our_criterion(released):
     client = Client.load_from_json_file(str(released / "ax-criterion.json"))
     (spec,) = client._generation_strategy.current_node.generator_specs
     assert spec.generator_kwargs["botorch_acqf_class"] is WMEI
+
+
+def test_the_candidates_are_kept(stored):
+    client = load(stored / "version-3/save-candidates.json")
+    setting = step(client).arm.parameters
+    assert setting == {name: round(value, 2) for name, value in setting.items()}  # as listed
+
+
+@pytest.mark.parametrize(
+    ("name", "stepping", "longest", "rule"),
+    [
+        ("save-context.json", "y", 5, lambda x, y, **_: x * y <= 26),
+        ("revised.sqlite", "x", 0.5, lambda x, y: x + y <= 19.5 + 1e-8),
+    ],
+)
+def test_steps_and_rules_are_kept(stored, name, stepping, longest, rule):
+    client = reopen(stored / "version-3" / name)
+    before = [*client._experiment.trials.values()][-1].arm.parameters
+    setting = step(client).arm.parameters
+    assert abs(setting[stepping] - before[stepping]) <= longest
+    assert rule(**setting)
+
+
+def test_drift_is_kept(stored):
+    assert recommend(reopen(stored / "version-3/ax-drift.json")).bonferroni is None

@@ -15,8 +15,9 @@ import sqlite3
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, redirect_stdout
+from contextlib import closing, contextmanager, redirect_stdout
 from pathlib import Path
+from typing import get_args, get_type_hints
 
 import facts
 import interface
@@ -156,20 +157,25 @@ def axs_generator():
     return run(attach(new(GenerationStrategy(nodes=[GenerationNode("own", [spec])]))), 1)
 
 
-def database(path):
-    """A composed method, a revision and a runner, saved step by step."""
+@contextmanager
+def new_database(path):
     storage = StorageConfig(url=f"sqlite:///{path}")
     db.init_engine_and_session_factory(url=storage.url, force_init=True)
     db.create_all_tables(db.get_engine())
-    method = Method(model="kriging", acquisition="ei", fitting="ml")
-    client = attach(new(prior_strategy(method=method, seed=0), storage_config=storage))
-    revise(client, add_simulations=[Simulation(table(40), name="close")], budget=15)
-    on_runner(client)
-    leave_unfinished(client)
+    yield storage
     db.get_engine().dispose()
     with closing(sqlite3.connect(path)) as connection:
         connection.executescript("PRAGMA page_size = 512; VACUUM;")
-    return client
+
+
+def database(path):
+    """A composed method, a revision and a runner, saved step by step."""
+    method = Method(model="kriging", acquisition="ei", fitting="ml")
+    with new_database(path) as storage:
+        client = attach(new(prior_strategy(method=method, seed=0), storage_config=storage))
+        revise(client, add_simulations=[Simulation(table(40), name="close")], budget=15)
+        on_runner(client)
+        return leave_unfinished(client)
 
 
 def suggest(folder):
@@ -214,12 +220,36 @@ def describe(client, has_strategy=True, has_tables=True):
     return found
 
 
-def write():
-    if FOLDER.parents[2] in Path(ax_priorbo.__file__).resolve().parents:
-        sys.exit(f"This would record the working copy and not the release.\n\n{__doc__}")
+def names():
+    from ax_priorbo.commands import study_file
+    from ax_priorbo.strategy import methods, plan
+
+    hints = get_type_hints(Method)
+    return interface.listing(
+        methods.METHODS,
+        {part: get_args(hints[part]) for part in ("model", "acquisition", "fitting")}
+        | {"scoring": get_args(methods.Scoring)},
+        map(plan.Replication, get_args(plan.RuleName)),
+        {
+            "study": study_file._STUDY,
+            "results": study_file._FILE,
+            "simulation": [*study_file._FILE, "name", "split"],
+            "range": study_file._RANGE,
+            "choice": study_file._CHOICE,
+        },
+    )
+
+
+def start(folder, usage):
+    if folder.parents[2] in Path(ax_priorbo.__file__).resolve().parents:
+        sys.exit(f"This would record the working copy and not the release.\n\n{usage}")
     print("Writing with", Path(ax_priorbo.__file__).parent)
-    shutil.rmtree(FOLDER, ignore_errors=True)
-    FOLDER.mkdir()
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+
+
+def write():
+    start(FOLDER, __doc__)
     expected = {}
     for make in (safe, noisy, mixed):
         name, client = f"save-{make.__name__}.json", make()
@@ -234,7 +264,7 @@ def write():
         expected[name] = describe(client, has_strategy=make is not axs_generator)
     expected["studies.sqlite"] = describe(database(FOLDER / "studies.sqlite"))
     expected["command-line"] = {"next": command_line(FOLDER / "command-line")}
-    for name, content in (("expected", expected), ("interface", interface.listing())):
+    for name, content in (("expected", expected), ("interface", names())):
         (FOLDER / f"{name}.json").write_text(json.dumps(content, indent=1) + "\n")
 
 
