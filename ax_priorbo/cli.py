@@ -10,12 +10,12 @@ import warnings
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from ax_priorbo.commands.remedies import reworded
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
-_INIT = "write a study file and an empty results sheet for these tables"
+_INIT = "write a study file and an empty results sheet for these tables or FMUs"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -65,20 +65,28 @@ def _parser() -> argparse.ArgumentParser:
     add("study", type=Path, help="the study's TOML file")
     add("--output", type=Path, metavar="FILE", help="default: the study's name with .html")
 
-    add = command("inspect", "show how a table is read, and how well it is emulated")
-    add("file", type=Path, help="a table as text, a workbook, JSON, .npz or .mat")
+    add = command("inspect", "show an FMU, a recording, or a table and how well it is emulated")
+    add("file", type=Path, help="an FMU, a recording, or a table as text, a workbook, JSON or .mat")
     add("--metric", help="the column to emulate (default: the last one with numbers)")
     add("--parameters", nargs="+", metavar="COLUMN", help="default: the columns before the metric")
+    add("--time", metavar="COLUMN", help="a recording's time, if it is not found")
+    add("--rate", type=float, help="a recording's samples in a second, if it has no time")
+    add("--step-metrics", nargs=2, metavar=("SIGNAL", "REFERENCE"), help="measure its step")
     _add_reading_options(add)
     return parser
 
 
 def _add_init(parser: argparse.ArgumentParser) -> None:
     add, aim = parser.add_argument, parser.add_mutually_exclusive_group().add_argument
-    add("tables", type=Path, nargs="+", metavar="TABLE", help="a simulation's exported table")
+    add("tables", type=Path, nargs="+", metavar="FILE", help="a simulation's table, or an FMU")
     aim("--maximise", "--maximize", metavar="COLUMN", help="the objective (default: a guess)")
     aim("--minimise", "--minimize", metavar="COLUMN", help="likewise, if lower is better")
-    add("--parameters", nargs="+", metavar="COLUMN", help="default: the columns before the results")
+    ranges: dict[str, Any] = {"nargs": "+", "metavar": "NAME=LOW:HIGH"}
+    add("--parameters", **ranges, help="or names alone (default: the columns before the results)")
+    add("--constants", **ranges, help="the FMU's uncertain parameters, to be fitted")
+    add("--step-metrics", nargs=2, metavar=("SIGNAL", "REFERENCE"), help="the step to measure")
+    add("--limit", action="append", dest="limits", metavar="LIMIT", help='as in "overshoot <= 5"')
+    add("--baseline", nargs="+", metavar="NAME=VALUE", help="the setting that works today")
     add(
         "--output",
         type=Path,

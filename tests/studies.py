@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from ax import Client, RangeParameterConfig
+from ax.api.configs import StorageConfig
 from ax.exceptions.core import OptimizationComplete
 
 from ax_priorbo import prior_strategy
@@ -45,6 +46,19 @@ def new_client(
     client.configure_optimization(objective=objective, outcome_constraints=limits)
     client.set_generation_strategy(prior_strategy(simulations, **{"seed": 0, **options}))
     return client
+
+
+def stored_client(path, name="tower"):
+    """Return a client without a strategy, and the new SQLite database that it saves to."""
+    from ax.storage.sqa_store import db  # which needs the extra `sql`
+
+    storage = StorageConfig(url=f"sqlite:///{path}")
+    db.init_engine_and_session_factory(url=storage.url, force_init=True)
+    db.create_all_tables(db.get_engine())
+    client = Client(storage_config=storage)
+    client.configure_experiment(parameters=PARAMETERS, name=name)
+    client.configure_optimization(objective="-cost")
+    return client, storage
 
 
 def run(client, trials, plant=bowl):

@@ -11,6 +11,7 @@ from ax_priorbo.commands import demo
 from ax_priorbo.plants.heliostat import HeliostatPlant
 
 
+@pytest.mark.slow
 def test_demo_recommends_a_good_setting_and_lists_the_trust(capsys, tmp_path):
     main(["demo", "--parameters", "2", "--trials", "6", "--report", str(tmp_path / "r.html")])
     assert "Use this setting" in (tmp_path / "r.html").read_text("utf-8")

@@ -19,19 +19,27 @@ from ax_priorbo.analysis.base import (
     text,
 )
 from ax_priorbo.analysis.view import View
+from ax_priorbo.engine.surrogates.training_data import Runs
 
 _MOST_FOLDS, _FEWEST_SETTINGS = 20, 3
+_FLATTERED = (
+    "A simulator's constants were fitted to these same runs, which flatters both its panel and the "
+    "model's."
+)
 
 
 class AgreementPlot(Card):
-    """The real results against the model's forecasts, and against the most trusted tables."""
+    """The real results against the model's forecasts, and against the most trusted simulations."""
 
     title = "Simulation against reality"
     subtitle = (
-        "The model shifts, rescales and blends the tables, so one that looks poor may serve. "
+        "The model shifts, rescales and blends the simulations, so one that looks poor may serve. "
         "Its panel shows how well it then foretells each result from the other runs. The rest show "
-        "the most trusted tables as they are. On the grey line a value is exactly right."
+        "the most trusted simulations as they are. On the grey line a value is exactly right."
     )
+
+    def _notes(self, view: View) -> list[str]:
+        return [_FLATTERED] * view.has_constants
 
     def _check(self, view: View) -> None:
         view.check_simulated()
@@ -44,7 +52,7 @@ class AgreementPlot(Card):
             for name, colour in zip(view.major, TABLE_COLOURS, strict=False)
         ]
         if forecasts.notna().any():
-            shown.insert(0, ("the model, from the tables and the other runs", forecasts, BLUE))
+            shown.insert(0, ("the model, from the simulations and the other runs", forecasts, BLUE))
         titles, columns = [title for title, *_ in shown], 2 if len(shown) == 4 else 3
         figure, places = panels(titles, f"real {view.label}", columns)
         for (_, values, colour), place in zip(shown, places, strict=True):
@@ -75,14 +83,12 @@ def _forecasts(view: View) -> pd.Series:
     if len(forecasts) < _FEWEST_SETTINGS:
         return forecasts
     surrogates, quantity = view.surrogates, view.quantity
-    runs = [(setting, quantity.of(outcome)) for setting, outcome in surrogates.results.runs]
-    runs = [(setting, value) for setting, value in runs if not math.isnan(value[0])]
-    X = surrogates.cube.points([setting for setting, _ in runs])
-    Y, sems = X.new_tensor([value for _, value in runs]).split(1, dim=-1)
     tested, model = surrogates.cube.points(view.settings), surrogates.model(quantity)
+    X, Y, Yvar = model.data.runs
+    assert Yvar is not None
     for fold in range(min(len(tested), _MOST_FOLDS)):
         left_out = np.arange(fold, len(tested), _MOST_FOLDS)
         kept = (X[:, None] != tested[left_out]).any(dim=-1).all(dim=-1)
-        others = model.given(X[kept], Y[kept], sems[kept].square())
+        others = model.given(Runs(X[kept], Y[kept], Yvar[kept]))
         forecasts.iloc[left_out] = others.predict(tested[left_out])[0].numpy()
     return forecasts

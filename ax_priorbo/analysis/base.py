@@ -5,7 +5,7 @@ import math
 import textwrap
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import ClassVar
+from typing import ClassVar, Generic, TypeVar
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -18,7 +18,7 @@ from ax.generation_strategy.generation_strategy import GenerationStrategy
 from plotly.subplots import make_subplots
 
 from ax_priorbo.analysis.view import View
-from ax_priorbo.strategy.node import node_in
+from ax_priorbo.strategy.node import PriorNode, node_in
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 BLUE, ORANGE, GREEN, RED, PINK, SKY = (
@@ -31,9 +31,10 @@ BLUE, ORANGE, GREEN, RED, PINK, SKY = (
 )
 INK, GREY, SILVER = "#1c2630", "#767676", "#c4c9ce"
 PALE_BLUE, PALE_GREY = "rgba(0, 114, 178, 0.18)", "rgba(0, 0, 0, 0.06)"
-TABLE_COLOURS = (ORANGE, PINK, SKY)  # of the most trusted tables, in every card
+TABLE_COLOURS = (ORANGE, PINK, SKY)  # of the most trusted simulations, in every card
 _PANEL_HEIGHT, _LETTERS_ACROSS, _WIDE_RATIO = 240, 120, 30.0
 
+Seen = TypeVar("Seen")
 Place = dict[str, int]
 FIRST: Place = {"row": 1, "col": 1}  # the panel whose traces make the legend
 
@@ -93,18 +94,11 @@ def add_limits(figure: go.Figure, view: View) -> None:
         figure.add_scatter(x=[None], y=[None], name="limit", mode="lines", line=line)
 
 
-class Card(Analysis):
-    """An analysis of a study that uses `prior_strategy`.
-
-    Args:
-        metric: The objective, by default; or one of several, or a metric with a constraint.
-    """
+class StudyCard(Analysis, Generic[Seen]):
+    """An analysis of a study that uses `prior_strategy`, drawn from some view of it."""
 
     title: ClassVar[str]
     subtitle: ClassVar[str]
-
-    def __init__(self, *, metric: str | None = None) -> None:
-        self.metric = metric
 
     def validate_applicable_state(
         self,
@@ -114,7 +108,7 @@ class Card(Analysis):
     ) -> str | None:
         """Return why the card cannot be drawn yet, if more trials or a table would mend that."""
         try:
-            self._check(View(node_in(generation_strategy), self.metric))
+            self._check(self._view(node_in(generation_strategy)))
         except DataRequiredError as error:
             return str(error)
         except AxError:
@@ -134,19 +128,40 @@ class Card(Analysis):
             raise UserInputError(
                 "These cards show the strategy's own experiment and model. Pass no other."
             )
-        return self._card(View(node, self.metric))
+        return self._card(self._view(node))
 
-    def _card(self, view: View) -> PlotlyAnalysisCard:
+    def _card(self, view: Seen) -> PlotlyAnalysisCard:
         self._check(view)
         table, figure = self._draw(view)
         figure.update_layout(template="plotly_white", margin={"l": 60, "r": 20, "t": 30, "b": 50})
-        return create_plotly_analysis_card(
-            type(self).__name__, self.title, self.subtitle, table, figure
-        )
+        subtitle = " ".join([self.subtitle, *self._notes(view)])
+        return create_plotly_analysis_card(type(self).__name__, self.title, subtitle, table, figure)
 
-    def _check(self, view: View) -> None:
+    @abstractmethod
+    def _view(self, node: PriorNode) -> Seen:
+        """Return what the card reads, or raise `DataRequiredError`."""
+
+    def _notes(self, view: Seen) -> list[str]:
+        """Return what the subtitle should add for this study."""
+        return []
+
+    def _check(self, view: Seen) -> None:
         """Raise `DataRequiredError` if the study lacks something that the card needs."""
 
     @abstractmethod
-    def _draw(self, view: View) -> tuple[pd.DataFrame, go.Figure]:
+    def _draw(self, view: Seen) -> tuple[pd.DataFrame, go.Figure]:
         """Return the numbers and the figure."""
+
+
+class Card(StudyCard[View]):
+    """An analysis of one quantity of a study that uses `prior_strategy`.
+
+    Args:
+        metric: The objective, by default; or one of several, or a metric with a constraint.
+    """
+
+    def __init__(self, *, metric: str | None = None) -> None:
+        self.metric = metric
+
+    def _view(self, node: PriorNode) -> View:
+        return View(node, self.metric)

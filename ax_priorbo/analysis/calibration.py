@@ -4,8 +4,9 @@ import numpy as np
 from scipy.stats import siegelslopes, theilslopes
 
 from ax_priorbo.analysis.view import View
+from ax_priorbo.engine.outcomes.units import share_units
 
-_ENOUGH, _SAME_SIZE = 4, 10.0  # distinct values for a slope; a ratio
+_ENOUGH = 4  # distinct values for a slope
 
 
 def level_and_gain(view: View, simulation: str) -> tuple[float, float]:
@@ -19,7 +20,6 @@ def level_and_gain(view: View, simulation: str) -> tuple[float, float]:
         slopes = theilslopes(real, simulated)
         if not slopes.low_slope <= 1 <= slopes.high_slope:
             gain = siegelslopes(real, simulated).slope
-    elif real.any() and simulated.any():
-        ratio = np.abs(real).mean() / np.abs(simulated).mean()
-        gain = 1.0 if 1 / _SAME_SIZE < ratio < _SAME_SIZE else ratio  # as with kW for MW
+    elif simulated.any() and not share_units(real, *view.simulated_range(simulation)):
+        gain = np.abs(real).mean() / np.abs(simulated).mean()  # as with kW for MW
     return float(np.median(real - gain * simulated)), float(gain)

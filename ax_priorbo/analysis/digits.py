@@ -1,13 +1,38 @@
 """Write numbers with no more digits than they deserve."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
+
+from ax_priorbo.engine.record.parameters import Range
+from ax_priorbo.engine.record.space import SearchSpace
 
 _LONGEST, _SMALLEST_PLAIN, _LARGEST_PLAIN = 8, 1e-4, 1e9
+_USUAL_DIGITS, _ALL_DIGITS = 6, 17
 
 
-def spelt(value: object) -> str:
+def spelt(value: object, digits: int = _USUAL_DIGITS) -> str:
     """Return a parameter's or a metric's value as a person would copy it."""
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+
+
+def spelt_setting(space: SearchSpace, setting: Mapping[str, Any]) -> dict[str, str]:
+    """Return each value `spelt`, with more digits if the setting could not otherwise run."""
+    tidy = space.tidy(setting)
+    floats = [name for name, value in tidy.items() if isinstance(value, float)]
+    for digits in range(_USUAL_DIGITS, _ALL_DIGITS + 1):
+        texts = {name: spelt(value, digits) for name, value in tidy.items()}
+        if may_run(space, tidy | {name: float(texts[name]) for name in floats}):
+            return texts
+    return {name: spelt(value) for name, value in tidy.items()}
+
+
+def may_run(space: SearchSpace, values: Mapping[str, Any]) -> bool:
+    """Whether the space allows these values, without the tolerance that Ax has at a bound."""
+    if not ((setting := space.read(values)) and space.allows(setting)):
+        return False
+    ranges = (p for p in space.parameters if isinstance(p, Range) and p.name in values)
+    return all(p.lower <= values[p.name] <= p.upper for p in ranges)
 
 
 def rounded(value: float, width: float, digits: int = 2) -> str:

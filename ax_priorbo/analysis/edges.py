@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ax_priorbo.analysis.digits import rounded, spelt
+from ax_priorbo.analysis.digits import percent, rounded, spelt
 from ax_priorbo.analysis.view import View
 from ax_priorbo.engine.record.objectives import Limit
 from ax_priorbo.engine.record.parameters import Tunable, Value
@@ -41,21 +41,28 @@ def at_bounds(view: View) -> list[str]:
 
 def at_limits(view: View) -> tuple[str, bool]:
     """Return what to expect of a limited quantity, and whether its limit matters to the pick."""
-    expected, run = (view.predicted([view.centre], one_run=o).iloc[0] for o in (False, True))
-    name, units, width = view.name, view.units, expected["high"] - expected["low"]
-    mean, low, high = (rounded(expected[key], width) for key in ("mean", "low", "high"))
+    assert view.pick is not None
+    assert view.pick.best is not None
+    of_limits = dict(zip(view.config.limits, view.pick.best.constraints, strict=True))
+    limits = sorted(view.config.limits_on(view.quantity), key=lambda limit: limit.bound)
+    standings, name, units = [of_limits[limit] for limit in limits], view.name, view.units
+    expected, ends = standings[0].estimate, standings[0].interval
+    mean, low, high = (rounded(value, ends[1] - ends[0]) for value in (expected, *ends))
+    run = view.predicted([view.centre], one_run=True).iloc[0]
     # The model is fitted to each setting's mean, so repeats may scatter more than it expects.
     scatter = 1.96 * view.runs.groupby("arm")["value"].var().mean() ** 0.5
     may_break = any(
-        run["low"] < bound < run["high"] or abs(expected["mean"] - bound) < scatter
-        for bound in view.bounds
+        run["low"] < bound < run["high"] or abs(expected - bound) < scatter for bound in view.bounds
     )
-    binds = any(_holds_back(view, limit) for limit in view.config.limits_on(view.quantity))
+    binds = any(_holds_back(view, limit) for limit in limits)
     bounds = " and ".join(units.amount(spelt(bound), name) for bound in sorted(view.bounds))
     words = (
         f"Expect {units.bare(name)} to average {units.amount(mean, name)} ({low} to {high}); its "
         f"{'limits are' if view.bounds[1:] else 'limit is'} {bounds}."
     )
+    if len(of_limits) > 1:  # that of a lone limit is told with the confidence
+        chances = " and ".join(percent(standing.chance) for standing in standings)
+        words += f" The chance of meeting {'them' if limits[1:] else 'it'} on average is {chances}."
     if may_break:
         words += " The setting sits on the limit, and single runs may break it."
     if binds:

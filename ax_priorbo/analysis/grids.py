@@ -8,10 +8,12 @@ import pandas as pd
 import torch
 from botorch.utils.multi_objective.pareto import is_non_dominated
 
-from ax_priorbo.analysis.digits import percent, rounded, spelt
+from ax_priorbo.analysis.digits import may_run, percent, rounded, spelt, spelt_setting
+from ax_priorbo.analysis.fit_view import FitView
 from ax_priorbo.analysis.leaders import leaders
 from ax_priorbo.analysis.units import Units
 from ax_priorbo.analysis.view import WITHOUT_VALUE, View
+from ax_priorbo.engine.outcomes.outliers import Fate
 from ax_priorbo.engine.record.objectives import OptimizationConfig
 from ax_priorbo.engine.record.parameters import Range
 from ax_priorbo.engine.record.record import TrialRecord
@@ -25,15 +27,15 @@ _DIGITS = 4  # of a parameter's range
 
 def short_setting(space: SearchSpace, setting: Mapping[str, Any]) -> dict[str, str]:
     """Return the values to a thousandth of their ranges, unless that setting could not run."""
-    texts = {name: spelt(value) for name, value in space.tidy(setting).items()}
+    texts = spelt_setting(space, setting)
     short = {}
     for name, value in setting.items():
         p = space.tunable.get(name)
         if isinstance(p, Range) and p.levels is None and not p.integer:
             width = p.upper - p.lower if p.scale == "linear" else min(value, p.upper - p.lower)
             short[name] = rounded(value, width, _DIGITS)
-    read_back = space.read({**setting, **{name: float(text) for name, text in short.items()}})
-    return texts | short if read_back and space.allows(read_back) else texts
+    read_back = {**setting, **{name: float(text) for name, text in short.items()}}
+    return texts | short if may_run(space, read_back) else texts
 
 
 def setting_grid(view: View) -> Grid:
@@ -90,14 +92,29 @@ def front_grid(views: Mapping[str, View], config: OptimizationConfig) -> Grid:
     return grid if len(front) else []
 
 
+def constants_grid(view: FitView) -> Grid:
+    """Return a simulator's constants, each to the digits that its interval leaves."""
+    grid = [["constant", "estimate", "95 % interval", "given range", "remarks"]]
+    for row in view.fit.table().itertuples():
+        lower, upper = map(spelt, view.fit.bounds[row.Index])
+        estimate, low, high = (
+            rounded(value, row.high - row.low) for value in (row.estimate, row.low, row.high)
+        )
+        remarks = ["at its bound"] * row.at_bound + ["not determined"] * (not row.determined)
+        cells = [estimate, f"{low} to {high}", f"{lower} to {upper}", "; ".join(remarks)]
+        grid.append([view.units.label(row.Index), *cells])
+    return grid
+
+
 def runs_grid(record: TrialRecord, metrics: Mapping[str, str], units: Units) -> Grid:
     """Return every run as it was reported. `metrics` has the name of each signature."""
     names = [parameter.name for parameter in record.space.parameters]
     grid = [["run", *map(units.label, [*names, *metrics.values()]), "remarks"]]
     for place, trial in enumerate(record.trials):
-        setting = record.space.tidy(trial.values)
+        values = {name: value for name, value in trial.values.items() if value is not None}
+        setting = spelt_setting(record.space, values)
         reported = trial.history()[-1][1] if trial.readings else {}
-        cells = [setting.get(name) for name in names]
+        cells: list[Any] = [setting.get(name) for name in names]
         cells += [reported[metric][0] if metric in reported else None for metric in metrics]
         remarks = "; ".join(_remarks(record, place))
         grid.append([str(place + 1), *("" if pd.isna(c) else spelt(c) for c in cells), remarks])
@@ -114,5 +131,5 @@ def _remarks(record: TrialRecord, place: int) -> Iterator[str]:
         yield "broke a limit"
     if not record.inside[number]:
         yield "outside the search space"
-    if any(o.run == place and o.replacement is None for o in record.outliers):
+    if any(o.run == place and o.fate is not Fate.KEPT for o in record.outliers):
         yield "set aside as an outlier"

@@ -6,7 +6,7 @@ import plotly.graph_objects as go
 from ax.exceptions.core import DataRequiredError
 
 from ax_priorbo.analysis.base import BLUE, GREEN, Card, is_wide, scale, text
-from ax_priorbo.analysis.digits import percent, spelt
+from ax_priorbo.analysis.digits import percent, spelt_setting
 from ax_priorbo.analysis.view import View, runs_of
 
 _MOST = 8
@@ -36,7 +36,8 @@ class LeadersPlot(Card):
     def _draw(self, view: View) -> tuple[pd.DataFrame, go.Figure]:
         table, figure = leaders(view), go.Figure()
         for row in table.itertuples():
-            setting = (f"{name} = {spelt(value)}" for name, value in row.parameters.items())
+            values = spelt_setting(view.record.space, row.parameters)
+            setting = (f"{name} = {value}" for name, value in values.items())
             figure.add_scatter(
                 x=[row.mean],
                 y=[f"{row.label}: {percent(row.confidence)}"],

@@ -20,8 +20,9 @@ class MismatchPlot(Card):
 
     title = "Where the mismatch lies"
     subtitle = (
-        "The plant less the table, once its level and scale are fitted, as one parameter of the "
-        "best setting is varied. No run was made near the grey parts, so nothing is known there."
+        "The plant less the simulation, once its level and scale are fitted, as one parameter of "
+        "the best setting is varied. No run was made near the grey parts, so nothing is known "
+        "there."
     )
 
     def __init__(self, *, simulation: str | None = None, metric: str | None = None) -> None:
@@ -44,8 +45,8 @@ class MismatchPlot(Card):
         titles = [view.units.label(line.name) for line in lines]
         figure, places = panels(titles, f"mismatch in {view.label}")
         for line, place in zip(lines, places, strict=True):
-            fitted = level + gain * view.simulated(line.settings)[name]
-            gap = view.predicted(line.settings).sub(fitted, axis=0)
+            fitted = level + gain * view.simulated(line.settings, smooth=True)[name]
+            gap = view.predicted(line.settings, smooth=True).sub(fitted, axis=0)
             zero = {"x": line.x(), "y": [0] * len(gap), "line": {"color": GREY, "width": 1}}
             figure.add_scatter(**zero, mode="lines", hoverinfo="skip", showlegend=False, **place)
             line.draw_model(figure, place, gap, f"the plant less {text(name)}")

@@ -9,7 +9,7 @@ from ax_priorbo.engine.recommendation import Recommendation, recommendation
 from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.study import Study
 from ax_priorbo.replication.selection import Selection
-from ax_priorbo.simulations.query import Array
+from ax_priorbo.sources.query import Array
 
 
 @dataclass(frozen=True)

@@ -8,21 +8,27 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+from ax.analysis.plotly.plotly_analysis import PlotlyAnalysisCard
 from ax.exceptions.core import DataRequiredError, UserInputError
 from plotly.offline import get_plotlyjs
 
 from ax_priorbo.analysis import (
     AgreementPlot,
+    ConstantsPlot,
     LeadersPlot,
     MismatchPlot,
     ProgressPlot,
     ResponsePlot,
     SchedulePlot,
+    TracePlot,
     TrustPlot,
 )
 from ax_priorbo.analysis.base import Card
 from ax_priorbo.analysis.edges import at_bounds, at_limits
+from ax_priorbo.analysis.fit_view import FitView, fit_views
+from ax_priorbo.analysis.fit_wording import cautions, summary
 from ax_priorbo.analysis.grids import (
+    constants_grid,
     front_grid,
     leaders_grid,
     runs_grid,
@@ -33,9 +39,10 @@ from ax_priorbo.analysis.units import Units
 from ax_priorbo.analysis.view import View
 from ax_priorbo.analysis.wording import findings
 from ax_priorbo.engine.record.objectives import OptimizationConfig
+from ax_priorbo.engine.study import Study
 from ax_priorbo.storage.files import replace_file
 from ax_priorbo.strategy.clients import AnyClient, as_client, node_of
-from ax_priorbo.strategy.results import trust
+from ax_priorbo.strategy.results import fits_of, simulators_of, trust, why_unfitted
 
 _NONE_WITHIN_LIMITS = (
     "No tested setting is likely to meet the constraints. Make more runs that report their "
@@ -48,14 +55,16 @@ def write_report(
 ) -> None:
     """Write the recommendation in plain words, the cards and all runs to one HTML file.
 
-    `units` gives those of parameters and metrics by name, where the tables do not.
+    `units` gives those of parameters, metrics, constants and signals by name, where the tables
+    do not.
     """
     client = as_client(client)
     experiment, weights, node = client._experiment, trust(client), node_of(client)
-    names = [*experiment.search_space.parameters, *experiment.metrics]
+    study, views = node.study(), {}
+    names = [*experiment.search_space.parameters, *experiment.metrics, *_simulated_names(study)]
+    names = [*dict.fromkeys(names)]
     if unknown := [name for name in units or {} if name not in names]:
         raise UserInputError(f"units has the unknown names {unknown}. Choose among {names}.")
-    study, views = node.study(), {}
     record, config, labels = study.record, study.record.config.strict(), Units(study, units)
     for quantity in record.config.quantities:
         with suppress(DataRequiredError):
@@ -74,7 +83,10 @@ def write_report(
             ],
             constraints=[limit.expression for limit in config.limits],
             weights=[(name, row["weight"], row["emulator_r2"]) for name, row in weights.iterrows()],
-            cards=[*_cards(views, record.config)],
+            cards=[*_cards(_on_the_plant(views, record.config), record.config)],
+            simulators=[*_simulators(study, units)],
+            is_run=bool(fits_of(study)),
+            checks=[*_cards(_on_the_simulations(views, record.config), record.config)],
             runs=runs_grid(record, metrics, labels),
             running=int(record.pending.sum()),
             plotly=get_plotlyjs(),
@@ -111,26 +123,30 @@ def _trade_offs(views: Mapping[str, View], config: OptimizationConfig) -> dict[s
     }
 
 
-def _cards(views: Mapping[str, View], config: OptimizationConfig) -> Iterator[dict[str, Any]]:
-    """Yield first what an operator acts on, and then what the simulator's owner does."""
+def _on_the_plant(views: Mapping[str, View], config: OptimizationConfig) -> list[tuple[Card, View]]:
+    """Return the cards that an operator acts on."""
     objectives = [views[o.name] for o in config.objectives if o.name in views]
-    wanted: list[tuple[Card, View]] = [
+    return [
         *((SchedulePlot(), view) for view in objectives),
         *((kind(), view) for kind in (ProgressPlot, ResponsePlot) for view in views.values()),
         *((LeadersPlot(), view) for view in objectives),
-        *((k(), view) for view in objectives for k in (TrustPlot, AgreementPlot, MismatchPlot)),
     ]
+
+
+def _on_the_simulations(
+    views: Mapping[str, View], config: OptimizationConfig
+) -> list[tuple[Card, View]]:
+    """Return the cards that the simulations' owner acts on."""
+    objectives = [views[o.name] for o in config.objectives if o.name in views]
+    return [(k(), view) for view in objectives for k in (TrustPlot, AgreementPlot, MismatchPlot)]
+
+
+def _cards(wanted: list[tuple[Card, View]], config: OptimizationConfig) -> Iterator[dict[str, Any]]:
     for place, (analysis, view) in enumerate(wanted):
         try:
             card = analysis._card(view)
         except DataRequiredError:
             continue
-        figure = card.get_figure().to_html(
-            full_html=False,
-            include_plotlyjs=False,
-            div_id=f"figure-{place}",
-            config={"displayModeBar": False},
-        )
         grid = leaders_grid(view) if isinstance(analysis, LeadersPlot) else None
         if isinstance(analysis, SchedulePlot):
             grid = schedule_grid(view, card.df)
@@ -138,6 +154,49 @@ def _cards(views: Mapping[str, View], config: OptimizationConfig) -> Iterator[di
         yield {
             "title": card.title + about,
             "subtitle": card.subtitle,
-            "figure": figure,
+            "figure": _figure(card, place),
             "grid": grid,
         }
+
+
+def _simulators(study: Study, units: Mapping[str, str] | None) -> Iterator[dict[str, Any]]:
+    if reason := why_unfitted(study):
+        yield from ({"name": name, "sentences": [reason]} for name in simulators_of(study))
+    for place, view in enumerate(fit_views(study, units)):
+        yield {
+            "name": view.name,
+            "sentences": summary(view),
+            "cautions": cautions(view),
+            "cards": [*_fit_cards(view, place)],
+        }
+
+
+def _fit_cards(view: FitView, place: int) -> Iterator[dict[str, Any]]:
+    for analysis in TracePlot(), ConstantsPlot():
+        try:
+            card = analysis._card(view)
+        except DataRequiredError:
+            continue
+        yield {
+            "title": card.title,
+            "subtitle": analysis.subtitle,  # without the sentences, which head the section
+            "figure": _figure(card, place),
+            "grid": constants_grid(view) if isinstance(analysis, ConstantsPlot) else None,
+        }
+
+
+def _figure(card: PlotlyAnalysisCard, place: int) -> str:
+    return card.get_figure().to_html(
+        full_html=False,
+        include_plotlyjs=False,
+        div_id=f"{card.name}-{place}",
+        config={"displayModeBar": False},
+    )
+
+
+def _simulated_names(study: Study) -> Iterator[str]:
+    """Yield the simulators' constants and the recorded signals, which may be given units too."""
+    for simulator in simulators_of(study).values():
+        yield from simulator._memory.fit.bounds
+    for run in study.record.results.for_sources():
+        yield from run.trace.signals if run.trace else ()

@@ -18,17 +18,31 @@ from ax_priorbo.analysis.slices import Slice, padded, slices
 from ax_priorbo.analysis.view import View
 
 _COLUMNS = ["parameter", "value", "simulation", "mean", "low", "high", "supported"]
+_EMULATED = (
+    "A simulator's curve is only an emulator's guess from its past calls, and can be far off. Run "
+    "the simulator before you act on it."
+)
+_LEFT_OUT = (
+    "A simulator is not run for this plot, and one whose past calls do not foretell its curve is "
+    "left out. The plant's line rests on it too, so trust that only at the runs."
+)
+_LEAST_R2 = 0.5  # of an emulator, below which its curve would mislead more than it tells
 
 
 class ResponsePlot(Card):
-    """The model along each parameter through the recommended setting, beside the tables' curves."""
+    """The model along each parameter through the recommended setting, beside the simulations."""
 
     title = "What each parameter does"
     subtitle = (
         "One parameter of the best setting is varied at a time. No run was made near the grey "
-        "parts. The tables' curves are moved to meet the plant's at the star, and rescaled if the "
-        "results call for it."
+        "parts. The simulations' curves are moved to meet the plant's at the star, and rescaled if "
+        "the results call for it."
     )
+
+    def _notes(self, view: View) -> list[str]:
+        poor = _poorly_emulated(view)
+        is_drawn = any(name in view.simulators and name not in poor for name in view.major)
+        return [_EMULATED] * is_drawn + [_LEFT_OUT] * bool(poor)
 
     def _draw(self, view: View) -> tuple[pd.DataFrame, go.Figure]:
         lines, centre = slices(view), view.predicted([view.centre])["mean"][0]
@@ -36,10 +50,12 @@ class ResponsePlot(Card):
         gains = pd.Series({name: level_and_gain(view, name)[1] for name in view.major})
         tables, shown = [], [centre, *view.bounds]
         for line, place in zip(lines, places, strict=True):
-            model, curves = view.predicted(line.settings), pd.DataFrame()
+            model, curves = view.predicted(line.settings, smooth=True), pd.DataFrame()
             if view.major:
-                change = view.simulated(line.settings) - view.simulated([view.centre]).iloc[0]
+                along = view.simulated(line.settings, smooth=True)
+                change = along - view.simulated([view.centre]).iloc[0]
                 curves = centre + gains * change[view.major]
+                curves = curves.drop(columns=_poorly_emulated(view))
             _add_curves(figure, place, line, curves)
             line.draw_model(figure, place, model, "the plant")
             shown += [*model[line.supported].to_numpy().flat, *view.results[line.on]]
@@ -50,7 +66,7 @@ class ResponsePlot(Card):
                 for name, curve in curves.items()
             ]
         table = pd.concat(tables, ignore_index=True)
-        # The worst of the tables' curves would flatten all that the runs show.
+        # The worst of the simulations' curves would flatten all that the runs show.
         worth = view.quantity.sign * table["mean"][table["simulation"].notna()]
         ends = padded([*shown, *(view.quantity.sign * worth.quantile([0.3, 1]).dropna())])
         for line, place in zip(lines, places, strict=True):
@@ -61,8 +77,19 @@ class ResponsePlot(Card):
         return table[_COLUMNS], figure
 
 
+def _poorly_emulated(view: View) -> list[str]:
+    """Return the trusted simulators whose emulators cannot stand in for them."""
+    if not (names := [name for name in view.major if name in view.simulators]):
+        return []
+    sources = view.surrogates.sources[view.quantity]
+    predictors = dict(zip(sources.names, sources.predictors, strict=True))
+    return [name for name in names if predictors[name].held_out_r2 < _LEAST_R2]
+
+
 def _add_curves(figure: go.Figure, place: Place, line: Slice, curves: pd.DataFrame) -> None:
-    for (name, curve), colour in zip(curves.items(), TABLE_COLOURS, strict=False):
+    colours = dict(zip(line.view.major, TABLE_COLOURS, strict=False))
+    for name, curve in curves.items():
+        colour = colours[name]
         figure.add_scatter(
             x=line.x(),
             y=curve,

@@ -9,6 +9,8 @@ from ax_priorbo.analysis.view import View
 from ax_priorbo.engine.candidates.trust import NO_SIMULATION
 
 _MOST_FITS = 12
+_BY_FIT = "A simulator also earns it by matching the runs as they are."
+_HINDSIGHT = "The earlier weights are in hindsight, with today's constants."
 
 
 class TrustPlot(Card):
@@ -16,9 +18,12 @@ class TrustPlot(Card):
 
     title = "Trust in each simulation"
     subtitle = (
-        "How much of the model's belief rests on each table. A table earns it when its shape "
+        "How much of the model's belief rests on each simulation. A table earns it when its shape "
         "explains the results; its level and scale do not matter."
     )
+
+    def _notes(self, view: View) -> list[str]:
+        return [_BY_FIT] * bool(view.simulators) + [_HINDSIGHT] * view.has_constants
 
     def _check(self, view: View) -> None:
         view.check_simulated()
@@ -39,7 +44,7 @@ class TrustPlot(Card):
             (n, table[n], colour) for n, colour in zip(view.leading, TABLE_COLOURS, strict=False)
         ]
         if minor := names[len(bands) :]:
-            together = minor[0] if len(minor) == 1 else f"{len(minor)} other tables"
+            together = minor[0] if len(minor) == 1 else f"{len(minor)} other simulations"
             bands.append((together, table[minor].sum(axis=1), SILVER))
         figure = go.Figure()
         for name, band, colour in [*bands, (NO_SIMULATION, table[NO_SIMULATION], GREY)]:

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from ax_priorbo.engine.outcomes.units import share_units
 from ax_priorbo.engine.study import Study
-from ax_priorbo.simulations.columns import find, split_unit, unit_of
+from ax_priorbo.sources.table.columns import find, split_unit, unit_of
+from ax_priorbo.sources.table.simulation import Simulation
 
-_SAME_SIZE = 10.0  # a ratio
 _NO_UNIT = ("1", "-")
 
 
@@ -42,17 +43,17 @@ class Units:
 def _in_tables(study: Study, name: str, results: list[float]) -> str | None:
     units = set()
     for simulation in study.options.simulations.values():
-        column = find(simulation._table, name)
-        if column is not None and _is_of_one_size(column, results):
+        column = find(simulation._table, name) if isinstance(simulation, Simulation) else None
+        if column is not None and _lends_its_unit(column, results):
             units.add(unit_of(name, simulation.units))
     units -= {None}
     return units.pop() if len(units) == 1 else None
 
 
-def _is_of_one_size(column: pd.Series, results: list[float]) -> bool:
-    """A table in kW serves a plant in MW, but must not lend it its unit."""
-    sizes = pd.to_numeric(column, errors="coerce").dropna().abs()
-    if not results or sizes.empty:
+def _lends_its_unit(column: pd.Series, results: list[float]) -> bool:
+    """A table in kW serves a plant in MW, but must not lend it its unit, so this is strict."""
+    values = pd.to_numeric(column, errors="coerce").dropna()
+    if not results or values.empty:
         return True
-    low, high = sizes.quantile([0.02, 0.98])
-    return bool(low / _SAME_SIZE <= np.median(np.abs(results)) <= high * _SAME_SIZE)
+    low, high = values.quantile([0.02, 0.98])
+    return share_units(np.array(results), low, high, reach=0.25)

@@ -1,13 +1,14 @@
 """One quantity of a study, in the user's own units."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import torch
 from ax.exceptions.core import DataRequiredError
+from torch import Tensor
 
 from ax_priorbo.analysis.pick import Pick, pick_of
 from ax_priorbo.analysis.units import Units
@@ -15,11 +16,14 @@ from ax_priorbo.engine.candidates.trust import NO_SIMULATION
 from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.record.record import TrialRecord
 from ax_priorbo.engine.record.trials import Status
+from ax_priorbo.sources.query import Array
 from ax_priorbo.strategy.errors import ax_errors
 from ax_priorbo.strategy.node import PriorNode
+from ax_priorbo.strategy.results import fits_of, simulators_of, why_unfitted
 
 WITHOUT_VALUE = {Status.PENDING: "running", Status.STOPPED: "stopped early"}
 _MAJOR_WEIGHT, _MOST_DRAWN, _MOST_LISTED = 0.1, 3, 3
+_BESIDE = 1e-8  # of a range: far enough from a simulator's call to get its emulator's value
 
 
 def runs_of(record: TrialRecord, number: int | None) -> str:
@@ -108,11 +112,11 @@ class View:
 
     @property
     def is_simulated(self) -> bool:
-        """Whether the model uses some table of the quantity."""
-        return self.quantity in self.surrogates.tables
+        """Whether the model uses some simulation of the quantity."""
+        return self.quantity in self.surrogates.sources
 
     def check_simulated(self) -> None:
-        """Raise `DataRequiredError` unless some table has the quantity."""
+        """Raise `DataRequiredError` unless some simulation has the quantity."""
         if not self.is_simulated:
             raise DataRequiredError(f"The study uses no simulation of {self.name!r}.")
 
@@ -124,36 +128,73 @@ class View:
 
     @property
     def leading(self) -> list[str]:
-        """The three most trusted tables. Fewer keep their order, and so their colours."""
-        names = self.surrogates.tables[self.quantity].names if self.is_simulated else []
-        return names if len(names) <= _MOST_DRAWN else list(self.ranking.index[:_MOST_DRAWN])
+        """The three most trusted simulations. Fewer keep their order, and so their colours."""
+        names = self.surrogates.sources[self.quantity].names if self.is_simulated else []
+        if len(names) <= _MOST_DRAWN:
+            return names
+        return [name for name in self.ranking.index if name in names][:_MOST_DRAWN]
 
     @property
     def major(self) -> list[str]:
-        """The tables worth a curve: all of a few, or else the first and others of much weight."""
+        """Those worth a curve: all of a few, or else the first and others of much weight."""
         if not self.is_simulated or len(self.ranking) <= _MOST_DRAWN:
             return self.leading
         return self.leading[: max(int((self.ranking >= _MAJOR_WEIGHT).sum()), 1)]
 
+    @property
+    def simulators(self) -> list[str]:
+        """The simulations of the quantity that are run and fitted, and not read as tables."""
+        if not self.is_simulated or why_unfitted(self.study):
+            return []
+        names = self.surrogates.sources[self.quantity].names
+        return [name for name in simulators_of(self.study) if name in names]
+
+    @property
+    def has_constants(self) -> bool:
+        """Whether one of the `simulators` has constants, which have then seen the results."""
+        return any(fits_of(self.study)[name].bounds for name in self.simulators)
+
     def with_trust(self, simulation: str) -> str:
-        """Return a table's name with its weight."""
+        """Return a simulation's name with its weight."""
         return f"{simulation} (trust: {100 * self.ranking[simulation]:.0f} %)"
 
-    @torch.no_grad()
-    def simulated(self, settings: Sequence[Setting]) -> pd.DataFrame:
-        """Return each simulation's value at these settings, in its table's units."""
-        tables, X = self.surrogates.tables[self.quantity], self.surrogates.cube.points(settings)
-        return pd.DataFrame(tables.in_metric_units(X).numpy(), columns=tables.names)
+    def simulated(self, settings: Sequence[Setting], *, smooth: bool = False) -> pd.DataFrame:
+        """Return each simulation's value at these settings, in its own units; see `_values`."""
+        sources = self.surrogates.sources[self.quantity]
+        values = self._values(sources.in_metric_units, settings, smooth)
+        return pd.DataFrame(values, columns=sources.names)
+
+    def simulated_range(self, simulation: str) -> list[float]:
+        """Return a simulation's lowest and highest value, in its own units."""
+        sources = self.surrogates.sources[self.quantity]
+        return sources.extremes[:, sources.names.index(simulation)].tolist()
+
+    def predicted(
+        self, settings: Sequence[Setting], *, one_run: bool = False, smooth: bool = False
+    ) -> pd.DataFrame:
+        """Return the model's `mean`, and its 95 % interval from `low` to `high`."""
+        model = self.surrogates.model(self.quantity)
+        values = self._values(lambda X: model.band(X, one_run), settings, smooth)
+        return pd.DataFrame(values, columns=["low", "mean", "high"])
 
     @torch.no_grad()
-    def predicted(self, settings: Sequence[Setting], *, one_run: bool = False) -> pd.DataFrame:
-        """Return the model's `mean`, and its 95 % interval from `low` to `high`."""
-        model, X = self.surrogates.model(self.quantity), self.surrogates.cube.points(settings)
-        mean, variance = model.members.committee.moments(X.unsqueeze(-2), one_run)
-        # The interval is lopsided beside a cliff, where the model works on a warped scale.
-        z = mean + 1.96 * variance[..., 0].sqrt() * mean.new_tensor([-1, 0, 1])
-        values = model.data.scale.restored(z).sort(dim=-1).values
-        return pd.DataFrame(values.numpy(), columns=["low", "mean", "high"])
+    def _values(
+        self, function: Callable[[Tensor], Tensor], settings: Sequence[Setting], smooth: bool
+    ) -> Array:
+        """Return a function's values at these settings; if `smooth`, for a curve through `centre`.
+
+        A simulator is exact where it has been called and emulated elsewhere, so a curve would have
+        a spike at each call. A smooth one is emulated throughout, and moved to meet the centre's.
+        """
+        cube, tunable = self.surrogates.cube, self.record.space.tunable.values()
+        axes = [i for i, p in enumerate(tunable) if p.levels is None and not p.input.categories]
+        if not (smooth and self.simulators and axes):
+            return function(cube.points(settings)).numpy()
+        X = cube.points([self.centre, *settings])
+        beside = X.clone()
+        beside[:, axes] += torch.where(X[:, axes] < 0.5, _BESIDE, -_BESIDE)
+        emulated = function(beside)
+        return (emulated[1:] + function(X[:1]) - emulated[:1]).numpy()
 
     @cached_property
     def _inside(self) -> dict[str, int]:

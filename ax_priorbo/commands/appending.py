@@ -1,13 +1,16 @@
 """Add suggested rows to a results sheet, in its own style and without risk to what it holds."""
 
+import glob
 import os
 import shutil
 import uuid
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ax_priorbo.commands.results_sheet import Entry, SheetFormat, sheet_format
+from ax_priorbo.commands.sheet_lock import locked
 from ax_priorbo.commands.sheet_rows import as_text
 from ax_priorbo.commands.study_file import StudyFile
 from ax_priorbo.commands.study_results import entries_in
@@ -15,15 +18,24 @@ from ax_priorbo.commands.study_results import entries_in
 _END_OF_FILE = "\x1a"  # which some Windows tools still write
 
 
+@contextmanager
+def appender_for(study: StudyFile) -> Iterator["Appender"]:
+    """Keep other commands from the sheet. Read its rows inside, so that none comes in between."""
+    with locked(study.results["path"]):
+        target = study.results["path"].resolve()
+        for draft in target.parent.glob(f".{'[0-9a-f]' * 32}.{glob.escape(target.name)}"):
+            with suppress(OSError):  # with the lock held, it can only be a killed command's
+                draft.unlink()
+        yield Appender(study)
+
+
 class Appender:
-    """Build one before the sheet's rows are read, so that it notices any later change."""
+    """It notices if a spreadsheet, which takes no lock, saves the sheet after it was built."""
 
     def __init__(self, study: StudyFile) -> None:
         self._study = study
         self._path: Path = study.results["path"]
         self._before = self._content()
-        if not self._path.parent.is_dir():
-            raise ValueError(f"Cannot write {self._path}: create its folder first.")
         if self._before is None:
             self._format = _new_format(study)
             return
@@ -33,7 +45,7 @@ class Appender:
 
     def append(self, settings: Sequence[Mapping[str, object]], entries: list[Entry]) -> None:
         """Replace the sheet in one step, if a draft reads back as `entries` and these settings."""
-        expected = [*entries, *(Entry(dict(setting), {}, failed=False) for setting in settings)]
+        expected = [*entries, *(Entry(dict(setting), {}) for setting in settings)]
         target = self._path.resolve()
         draft = target.with_name(f".{uuid.uuid4().hex}.{target.name}")
         try:
@@ -97,7 +109,9 @@ class Appender:
 
 
 def _comparable(entry: Entry) -> tuple[object, ...]:
-    return entry.setting, repr(entry.metrics), entry.failed  # an unknown SEM equals nothing
+    typed = {name: pair for name, pair in entry.metrics.items() if name not in entry.computed}
+    # An unknown SEM equals nothing.
+    return entry.setting, repr(typed), entry.failed, entry.stopped, entry.file
 
 
 def _new_format(study: StudyFile) -> SheetFormat:
@@ -111,5 +125,5 @@ def _new_format(study: StudyFile) -> SheetFormat:
         line_ending=os.linesep,
         delimiter="\t" if is_tabbed else ";" if decimal == "," else ",",
         decimal=decimal,
-        header=tuple((own.get(name, name), name) for name in study.names),
+        header=tuple((own.get(name, name), name) for name in study.header),
     )

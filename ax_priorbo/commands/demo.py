@@ -15,7 +15,7 @@ from ax_priorbo.plants.heliostat import (
     HeliostatPlant,
     simulated_tables,
 )
-from ax_priorbo.simulations.simulation import Simulation
+from ax_priorbo.sources.table.simulation import Simulation
 from ax_priorbo.strategy.building import prior_strategy
 from ax_priorbo.strategy.results import recommend, trust
 

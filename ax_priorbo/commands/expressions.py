@@ -4,21 +4,21 @@ They are written as for Ax, whose own parser takes seconds to import and refuses
 `yield`, `gamma` or `Power [MW]`.
 """
 
-import ast
 import math
-import re
+import operator
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
-from ax_priorbo.simulations.reading.names import matches, split_unit
+from ax_priorbo.arithmetic import Expression, Operation, Parsed, any_of, names_in, parse
+from ax_priorbo.reading.names import matches, split_unit
 
 Weights = list[tuple[str, float]]
 _Sum = dict[str, float]  # by name; the constant's is ""
 
-_NUMBER = r"(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _NAME = r"~?[^\W\d]\w*(?:(?: +|: *|[.|@/]|(?<=\w\w)-)\w+| *\[[^\]]*\]| *\([^()]*\))*"
-_TYPOGRAPHY = str.maketrans({"\N{MINUS SIGN}": "-", "≤": "<=", "≥": ">=", "^": "**"})
+# Python would drop all after a #, and can read no $.
+_SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "≤": "<=", "≥": ">=", "^": "**", "#": "$"})
 
 
 class Constraint(NamedTuple):
@@ -33,11 +33,9 @@ class Constraint(NamedTuple):
 def objectives(text: str, columns: Iterable[str]) -> list[Weights]:
     """Return the weighted metrics of each objective. `columns` show where an odd name ends."""
     try:
-        tree, names = _parsed(text, columns)
-        sums = [
-            _sum(part, names) for part in (tree.elts if isinstance(tree, ast.Tuple) else [tree])
-        ]
-        if not sums or any(total.get("") or not _weights(total) for total in sums):
+        parts, relations = _parsed(text, columns)
+        sums = [*map(_sum, parts)]
+        if relations or not sums or any(total.get("") or not _weights(total) for total in sums):
             raise ValueError
     except ValueError:
         raise ValueError(
@@ -53,11 +51,10 @@ def objectives(text: str, columns: Iterable[str]) -> list[Weights]:
 def constraint(text: str, columns: Iterable[str]) -> Constraint:
     """Return an outcome constraint in the form to which Ax brings it."""
     try:
-        tree, names = _parsed(text, columns)
-        match tree:
-            case ast.Compare(left, [ast.LtE() | ast.GtE() as relation], [right]):
-                excess = _plus(_sum(left, names), _times(_sum(right, names), -1))
-                excess = _times(excess, 1 if isinstance(relation, ast.LtE) else -1)
+        match _parsed(text, columns):
+            case [left, right], ["<=" | ">=" as relation]:
+                excess = _plus(_sum(left), _times(_sum(right), -1))
+                excess = _times(excess, 1 if relation == "<=" else -1)
             case _:
                 raise ValueError
         if not (weights := _weights(excess)):
@@ -75,76 +72,49 @@ def constraint(text: str, columns: Iterable[str]) -> Constraint:
     return Constraint(text, weights, is_upper, -excess.get("", 0.0) / factor + 0.0)
 
 
-def names_in(text: str, *, without: Iterable[str]) -> list[str]:
-    """Return the words in a formula other than these names, and other than its functions."""
-    known = [rf"(?<!\w){re.escape(n)}(?!\w)" for n in sorted(without, key=len, reverse=True)]
-    found = re.findall("|".join([*known, _NUMBER, r"\w+\s*\(", r"(\w+)"]), text)
-    return [*filter(None, found)]
-
-
-def _parsed(text: str, columns: Iterable[str]) -> tuple[ast.expr, list[str]]:
+def _parsed(text: str, columns: Iterable[str]) -> Parsed:
     """Take names as Ax does, unless only the columns' own names make sense of the text."""
     columns = list(columns)
     known = {name for column in columns for name in (column, split_unit(column)[0])}
-    odd = [n for n in known if n.strip(" +-*,") == n and not re.fullmatch(f"{_NUMBER}|", n)]
-    listed = [rf"(?<!\w)(?i:{re.escape(n)})(?!\w)" for n in sorted(odd, key=len, reverse=True)]
     with suppress(ValueError):
-        tree, names = _tree(text, _NAME)
-        if {*map(str.casefold, names)} <= {*map(str.casefold, known)}:
-            return tree, names
+        parsed = parse(text, _NAME, _SIGNS)
+        if {*map(str.casefold, names_in(*parsed.parts))} <= {*map(str.casefold, known)}:
+            return parsed
     with suppress(ValueError):
-        tree, names = _tree(text, "|".join([*listed, _NAME]))
-        if all(matches(name, columns) for name in names):
-            return tree, names
-    return _tree(text, _NAME)
+        odd = any_of(name for name in known if name.strip(" +-*,") == name)
+        parsed = parse(text, f"(?i:{odd})|{_NAME}", _SIGNS)
+        if all(matches(name, columns) for name in names_in(*parsed.parts)):
+            return parsed
+    return parse(text, _NAME, _SIGNS)
 
 
-def _tree(text: str, name: str) -> tuple[ast.expr, list[str]]:
-    """Return the syntax tree, in which `_0` stands for the first name. It is never evaluated."""
-    names: list[str] = []
-
-    def token(match: re.Match[str]) -> str:
-        if match["name"] is None:
-            return match[0]
-        names.append(match[0])
-        return f" _{len(names) - 1} "
-
-    source = re.sub(f"(?P<name>{name})|{_NUMBER}", token, text).translate(_TYPOGRAPHY)
-    try:
-        if "#" in source:  # Python would drop the rest
-            raise ValueError
-        return ast.parse(" ".join(source.split()), mode="eval").body, names
-    except (SyntaxError, RecursionError, MemoryError) as error:
-        raise ValueError from error
-
-
-def _sum(node: ast.expr, names: list[str]) -> _Sum:
-    match node:
-        case ast.Name(alias):
-            return {names[int(alias[1:])]: 1.0}
-        case ast.Constant(int() | float() as number) if abs(number) < 1e300:
-            return {"": float(number)}
-        case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
-            return _times(_sum(operand, names), -1 if isinstance(sign, ast.USub) else 1)
-        case ast.BinOp(left, operator, right):
+def _sum(expression: Expression) -> _Sum:
+    match expression:
+        case str(name):
+            return {name: 1.0}
+        case float(number) if abs(number) < 1e300:
+            return {"": number}
+        case Operation(sign, [operand]):
+            return _times(_sum(operand), sign(1))
+        case Operation(function, [left, right]):
             with suppress(ArithmeticError):
-                return _combined(_sum(left, names), operator, _sum(right, names))
+                return _combined(_sum(left), function, _sum(right))
     raise ValueError
 
 
-def _combined(left: _Sum, operator: ast.operator, right: _Sum) -> _Sum:
-    match operator, [*left], [*right]:
-        case ast.Add(), _, _:
+def _combined(left: _Sum, function: object, right: _Sum) -> _Sum:
+    match function, [*left], [*right]:
+        case operator.add, _, _:
             return _plus(left, right)
-        case ast.Sub(), _, _:
+        case operator.sub, _, _:
             return _plus(left, _times(right, -1))
-        case ast.Mult(), [""], _:
+        case operator.mul, [""], _:
             return _times(right, left[""])
-        case ast.Mult(), _, [""]:
+        case operator.mul, _, [""]:
             return _times(left, right[""])
-        case ast.Div(), _, [""]:
+        case operator.truediv, _, [""]:
             return {name: weight / right[""] for name, weight in left.items()}
-        case ast.Pow(), [""], [""]:
+        case operator.pow, [""], [""]:
             return {"": math.pow(left[""], right[""])}
     raise ValueError
 

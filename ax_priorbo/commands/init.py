@@ -3,20 +3,28 @@
 import os
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from ax_priorbo.commands import expressions
 from ax_priorbo.commands.column_roles import numbers_of, plain_name, roles_of
-from ax_priorbo.commands.results_sheet import sheet_format
+from ax_priorbo.commands.file_checks import checked_study
+from ax_priorbo.commands.flags import baseline_entry, ranges_of, step_arguments
+from ax_priorbo.commands.init_fmu import ranges_in
+from ax_priorbo.commands.results_sheet import TRACE, sheet_format
 from ax_priorbo.commands.sheet_rows import as_text
-from ax_priorbo.commands.study_template import parameter_entry_for, study_text
+from ax_priorbo.commands.simulator_entries import is_fmu
+from ax_priorbo.commands.step_entry import STEP_METRICS
+from ax_priorbo.commands.study_template import parameter_entry_for, remark_on, study_text
 from ax_priorbo.commands.toml_text import as_toml
-from ax_priorbo.simulations.columns import find, unit_conflicts, unit_of
-from ax_priorbo.simulations.simulation import Simulation
+from ax_priorbo.reading.names import matches
+from ax_priorbo.sources.table.columns import find, unit_conflicts, unit_of
+from ax_priorbo.sources.table.simulation import Simulation
 
 _AN_OBJECTIVE = re.compile(r"(?i)objective|cost|loss|score")
 _TO_MINIMISE = re.compile(
@@ -31,41 +39,87 @@ def run(
     maximise: str | None,
     minimise: str | None,
     parameters: list[str] | None,
+    constants: list[str] | None,
+    step_metrics: list[str] | None,
+    limits: list[str] | None,
+    baseline: list[str] | None,
     output: Path,
     **form: str | None,
 ) -> int:
     """Write a study file and an empty results sheet, and print what was guessed."""
-    if os.path.lexists(output):
+    if os.path.lexists(output) and not _is_empty(output):
         raise ValueError(f"{output} exists, so it is kept. Name another file with --output.")
     if not output.parent.is_dir():
         raise ValueError(f"Cannot write {output}: create the folder {output.parent} first.")
     options: dict[str, Any] = {key: value for key, value in form.items() if value is not None}
-    read = {path: Simulation.from_file(path, **options) for path in tables}
+    fmus, ranges = [*filter(is_fmu, tables)], ranges_of(parameters or [])
+    read = {path: Simulation.from_file(path, **options) for path in tables if path not in fmus}
     frames = {path: simulation._table for path, simulation in read.items()}
-    objective, names, others = _roles(frames, maximise or minimise, parameters)
+    if fmus and not step_metrics:
+        raise ValueError(
+            "An FMU gives signals, and the study needs metrics. Name the response and the level "
+            f"that it should reach, as in --step-metrics speed 1. See: ax-priorbo inspect {fmus[0]}"
+        )
+    if (constants and not fmus) or (options and not read):
+        flag, kind = (next(iter(options)), "a table") if fmus else ("constants", "an FMU")
+        raise ValueError(f"--{flag} is for {kind}, and there is none. Leave it out.")
+    if frames:
+        objective, names, others = _roles(frames, maximise or minimise, [*ranges])
+        cells = {name: _cells(name, frames.values()) for name in (*names, *others)}
+        entries = {name: parameter_entry_for(cells[name]) for name in names}
+        for name in filter(ranges.get, ranges):
+            entry = entries[_plain(name, frames)]
+            entry.pop("values", None)
+            entry["bounds"] = ranges[name]
+    elif ranges:
+        objective, others, cells = maximise or minimise or "iae", [], {}
+        names = [*(entries := ranges_in(fmus[0], ranges, "--parameters"))]
+    else:
+        raise ValueError("Name what to tune, as in --parameters kp=0.1:5 ki=0.01:1.")
     is_cost = bool(minimise or (not maximise and _TO_MINIMISE.search(objective)))
-    units, sheet = _units([*names, objective], read), _free_sheet(output)
-    cells = {name: _cells(name, frames.values()) for name in (*names, *others)}
+    known = [objective, *others, *STEP_METRICS * bool(step_metrics)]
+    limited = [n for text in limits or [] for n, _ in expressions.constraint(text, known).weights]
+    metrics = [*dict.fromkeys([objective, *(next(iter(matches(n, others)), n) for n in limited)])]
+    if not frames and objective not in STEP_METRICS:
+        raise ValueError(f"An FMU gives no {objective!r}. Choose among {[*STEP_METRICS]}.")
+    unused = [name for name in others if name not in metrics]
+    units, sheet = _units([*names, *metrics, *unused], read), _free_sheet(output)
     text = study_text(
         file=output.name,
         objective="-" * is_cost + objective,
         other_results={name: cells[name] for name in others},
         results=sheet.name,
-        simulations=[_entry(path, read, output.parent, options) for path in frames],
-        parameters={name: cells[name] for name in names},
-        units=units,
+        simulations=[
+            *(_entry(path, read, output.parent, options) for path in frames),
+            *(_fmu_entry(path, output.parent, constants or []) for path in fmus),
+        ],
+        parameters=entries,
+        remarks={n: (units.get(n), remark_on(cells[n])) for n in names if n in cells},
+        limits=limits or [],
+        baseline=baseline_entry(baseline or []),
+        step=step_arguments(step_metrics) if step_metrics else None,
     )
-    header = [f"{n} [{units[n]}]" if n in units else n for n in (*names, objective)]
+    columns = [*names, *metrics, *unused, *[TRACE] * bool(step_metrics)]
+    header = [f"{n} [{units[n]}]" if n in units else n for n in columns]
     # A spreadsheet that writes decimal commas expects semicolons.
-    delimiter = ";" if _has_decimal_commas(tables[0], options) else ","
-    _create(output, text)
-    _create(sheet, as_text([header], delimiter=delimiter), marked=not "".join(header).isascii())
+    delimiter = ";" if read and _has_decimal_commas(next(iter(read)), options) else ","
+    # Without a byte-order mark, Excel would take UTF-8 for its own code page.
+    mark = "\N{BYTE ORDER MARK}" * (not "".join(header).isascii())
+    is_typed = any([step_metrics, limits, baseline, *ranges.values()])  # and not only guessed
+    with _created({sheet: mark + as_text([header], delimiter=delimiter), output: text}):
+        try:
+            if is_typed:
+                checked_study(output)
+        except ValueError as error:
+            fault = re.sub(rf"^{re.escape(str(output))}(, simulation \d+)?[,:] ", "", str(error))
+            raise ValueError(f"Nothing was written: {fault}") from error
     guess = " (a guess; --maximise and --minimise choose)" * (not maximise and not minimise)
     print(
         f"Wrote {output}, and {sheet} for your results.",
-        f"  {'Minimise' if is_cost else 'Maximise'} {header[-1]}{guess}",
-        *(f"  {h}: {_in_words(cells[n])}" for n, h in zip(names, header, strict=False)),
-        *[f"  Other results, not used yet: {', '.join(others)}"] * bool(others),
+        f"  {'Minimise' if is_cost else 'Maximise'} {header[len(names)]}{guess}",
+        *(f"  {h}: {_in_words(entries[n])}" for n, h in zip(names, header, strict=False)),
+        *(f"  Keep {limit}" for limit in limits or []),
+        *[f"  Other results, not used yet: {', '.join(unused)}"] * bool(unused),
         f"Check that the plant may run all of this. Then: ax-priorbo suggest {output} --append",
         sep="\n",
     )
@@ -127,11 +181,22 @@ def _units(names: Sequence[str], read: dict[Path, Simulation]) -> dict[str, str]
     return units
 
 
-def _entry(path: Path, read: dict[Path, Simulation], folder: Path, options: dict[str, str]) -> Any:
+def _relative(path: Path, folder: Path) -> str:
     try:
-        file = Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
     except ValueError:  # it is on another drive
-        file = path.resolve().as_posix()
+        return path.resolve().as_posix()
+
+
+def _fmu_entry(path: Path, folder: Path, constants: list[str]) -> Any:
+    entries = ranges_in(path, ranges_of(constants), "--constants")
+    ranges = {name: entry.get("bounds", [0, 1]) for name, entry in entries.items()}
+    file = _relative(path, folder)
+    return {"file": file, "constants": ranges} if ranges else file
+
+
+def _entry(path: Path, read: dict[Path, Simulation], folder: Path, options: dict[str, str]) -> Any:
+    file = _relative(path, folder)
     named = (
         {"name": file} if sum(other.name == read[path].name for other in read.values()) > 1 else {}
     )
@@ -152,14 +217,36 @@ def _has_decimal_commas(path: Path, options: dict[str, Any]) -> bool:
         return False
 
 
-def _create(path: Path, text: str, *, marked: bool = False) -> None:
-    """Without a byte-order mark, Excel would take UTF-8 for its own code page."""
-    with path.open("x", encoding="utf-8-sig" if marked else "utf-8") as file:
-        file.write(text)
+def _is_empty(path: Path) -> bool:
+    """Such a file holds nothing to keep, and a killed `init` may have left it."""
+    return path.is_file() and not path.is_symlink() and not path.stat().st_size
 
 
-def _in_words(cells: pd.Series) -> str:
-    entry = parameter_entry_for(cells)
+@contextmanager
+def _created(texts: dict[Path, str]) -> Iterator[None]:
+    """Write all of these new files, or leave none; also if the block raises."""
+    with ExitStack() as undo:
+        for path, text in texts.items():
+            try:
+                if _is_empty(path):
+                    path.unlink()
+                with path.open("x", encoding="utf-8") as file:
+                    undo.callback(path.unlink)
+                    file.write(text)
+            except OSError as error:
+                raise ValueError(
+                    f"Cannot write {path} ({error.strerror}). Name another place with --output."
+                ) from error
+            except UnicodeEncodeError as error:
+                line = text.split("\n")[text.count("\n", 0, error.start)].strip()
+                raise ValueError(
+                    f"Cannot write {path}: a name in {line!a} is not Unicode. Rename that file."
+                ) from error
+        yield
+        undo.pop_all()
+
+
+def _in_words(entry: dict[str, Any]) -> str:
     if "values" in entry:
         return ", ".join(map(as_toml, entry["values"]))
     return "{} to {}".format(*entry["bounds"]) + ", on a log scale" * ("scaling" in entry)

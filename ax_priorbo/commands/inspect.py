@@ -2,20 +2,51 @@
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ax_priorbo.simulations.columns import find
-from ax_priorbo.simulations.query import Input, Query
-from ax_priorbo.simulations.reading.cleaning import as_number
-from ax_priorbo.simulations.reading.files import read_file
-from ax_priorbo.simulations.simulation import Simulation
+from ax_priorbo.commands.flags import step_arguments
+from ax_priorbo.commands.inspect_fmu import print_fmu
+from ax_priorbo.commands.inspect_trace import print_trace, recording_in
+from ax_priorbo.commands.simulator_entries import is_fmu
+from ax_priorbo.reading.cleaning import as_number
+from ax_priorbo.reading.files import read_file
+from ax_priorbo.reading.traces import read_trace
+from ax_priorbo.sources.query import Input, Query
+from ax_priorbo.sources.table.columns import find
+from ax_priorbo.sources.table.simulation import Simulation
 
 _LABELS_SHOWN, _MOST_CATEGORIES = 5, 50
 
 
-def run(*, file: Path, metric: str | None, parameters: list[str] | None, **form: str | None) -> int:
+def run(*, file: Path, **options: Any) -> int:
+    """Show an FMU, a recording or a table. Unless the options say which, the file does."""
+    given = [name for name, value in options.items() if value is not None]
+    of_table = [name for name in given if name in ("metric", "parameters")]
+    of_trace = [name for name in given if name in ("time", "rate", "step_metrics")]
+    if wrong := given if is_fmu(file) else of_table and of_trace:
+        what = "an FMU" if is_fmu(file) else f"--{of_table[0]}, which is for a table"
+        raise ValueError(f"--{wrong[0].replace('_', '-')} does not go with {what}. Leave it out.")
+    form = {name: options.get(name) for name in ("sheet", "encoding", "decimal")}
+    if is_fmu(file):
+        print_fmu(file)
+    elif of_trace:
+        step = options["step_metrics"] and step_arguments(options["step_metrics"])
+        print_trace(
+            file, read_trace(file, time=options["time"], rate=options["rate"], **form), step
+        )
+    elif not of_table and (trace := recording_in(file, form)) is not None:
+        print_trace(file, trace, None)
+    else:
+        _print_table(file, options["metric"], options["parameters"], form)
+    return 0
+
+
+def _print_table(
+    file: Path, metric: str | None, parameters: list[str] | None, form: dict[str, Any]
+) -> None:
     """Print the file's form, what was skipped or assumed, its columns and an emulator's fit."""
     reading = read_file(file, **form)
     simulation = Simulation(reading.table, name=file.stem)
@@ -42,14 +73,13 @@ def run(*, file: Path, metric: str | None, parameters: list[str] | None, **form:
         raise ValueError(f"Name the columns that {target.name!r} depends on, with --parameters.")
     query = Query(tuple(_input(c, c.name in numeric) for c in columns), ((target.name, 1.0),))
     _print_fit(simulation, file.stem, query, is_chosen=bool(metric and parameters))
-    return 0
 
 
 def _print_fit(simulation: Simulation, name: str, query: Query, *, is_chosen: bool) -> None:
     # These import torch, so all about the file is said before them.
     from ax_priorbo.commands.cache import cached
-    from ax_priorbo.simulations.emulators.emulation import POOR_FIT, emulate
-    from ax_priorbo.simulations.rows import extract
+    from ax_priorbo.sources.table.emulators.emulation import POOR_FIT, emulate
+    from ax_priorbo.sources.table.rows import extract
 
     rows, names = extract(simulation.table, name, query), [spec.name for spec in query.inputs]
     with cached([simulation]), warnings.catch_warnings(action="ignore"):  # all is said below

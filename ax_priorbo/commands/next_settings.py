@@ -1,77 +1,134 @@
 """Ask a replayed study for its next settings, as a person would type them."""
 
-import sys
+import math
+import warnings
 from contextlib import suppress
+from typing import NamedTuple
 
 from ax import Client
 from ax.api.types import TParameterization
-from ax.exceptions.core import DataRequiredError, OptimizationComplete, UnsupportedError
+from ax.exceptions.core import DataRequiredError, OptimizationComplete
 
-from ax_priorbo.analysis.digits import spelt
-from ax_priorbo.analysis.wording import in_words
+from ax_priorbo.commands import cache
+from ax_priorbo.commands.baseline import agrees
+from ax_priorbo.commands.closing import closing
+from ax_priorbo.commands.digests import digest
+from ax_priorbo.commands.forecast import changes, expectations, from_recording
 from ax_priorbo.commands.journal import Journal
-from ax_priorbo.commands.replay import replayed
+from ax_priorbo.commands.replay import replayed, started
 from ax_priorbo.commands.results_sheet import Entry
+from ax_priorbo.commands.rounding import rounded
+from ax_priorbo.commands.run_order import in_run_order, naming_rows
 from ax_priorbo.commands.study_file import StudyFile
+from ax_priorbo.commands.study_results import units_of
+from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.record.reach import Reach
-from ax_priorbo.engine.record.space import SearchSpace
+from ax_priorbo.engine.record.trials import Notes
+from ax_priorbo.engine.study import Study
 from ax_priorbo.strategy.clients import node_of
 from ax_priorbo.strategy.experiment import notes_of
-from ax_priorbo.strategy.results import recommend
+
+
+class Advice(NamedTuple):
+    """The settings to run, and the lines that explain them, or that say why there is none."""
+
+    settings: list[Setting]
+    remarks: list[str]
 
 
 def next_settings(
     study: StudyFile, entries: list[Entry], count: int, at: TParameterization
-) -> list[TParameterization]:
-    """Return up to `count`, and note them in the journal. If there is none, say why."""
-    client = replayed(study, entries)
+) -> Advice:
+    """Return up to `count`, and note them in the journal."""
+    runs, journal = in_run_order(study, entries), Journal(study.path)
+    with naming_rows(runs), replayed(study, runs) as client:
+        ask = _once if study.simulators or study.earlier else _advice
+        advice, notes = ask(client, study, runs, count, at)
+    for index, pair in enumerate(zip(advice.settings, notes, strict=True), start=len(runs)):
+        journal.note(index, *pair)
+    journal.keep(runs, advice.settings)
+    return advice
+
+
+def _once(
+    client: Client, study: StudyFile, runs: list[Entry], count: int, at: TParameterization
+) -> tuple[Advice, list[Notes]]:
+    """Keep the answer, since a second search would call the simulators, and end elsewhere."""
+    known = [notes_of(trial.generator_runs) for trial in client._experiment.trials.values()]
+    file = digest("advice", study.digest, runs, known, units_of(study), count, sorted(at.items()))
+    with suppress(*cache.DAMAGE):
+        advice, notes = cache.read(file)
+        return Advice(*advice), notes
+    cache.write(file, answer := _advice(client, study, runs, count, at))
+    return answer
+
+
+def _advice(
+    client: Client, study: StudyFile, runs: list[Entry], count: int, at: TParameterization
+) -> tuple[Advice, list[Notes]]:
+    """Return the advice, and the notes of each setting."""
+    experiment, trials = client._experiment, {}
+    remarks = [from_recording(runs[-1])] if runs and runs[-1].computed else []
+    given = [run.setting for run in runs]
+    if experiment.status_quo is None and (baseline := _due(study, node_of(client).study(), at)):
+        started(experiment, study, baseline, {})
+        given.append(baseline)
     try:
-        trials = client.get_next_trials(max_trials=count, fixed_parameters=dict(at) or None)
+        if wanted := len(runs) + count - len(given):
+            trials = client.get_next_trials(max_trials=wanted, fixed_parameters=dict(at) or None)
     except (DataRequiredError, OptimizationComplete) as end:
-        # What follows the first sentence is advice for programs.
-        print(str(end).partition(" Call `")[0], file=sys.stderr)
-        _print_recommendation(client, at)
-        return []
-    journal, record = Journal(study.path), node_of(client).study().record
-    space = record.space
-    settings: list[TParameterization] = []
-    path: list[TParameterization] = [entry.setting for entry in entries] + [*trials.values()]
-    for index, setting in trials.items():
-        first = record.numbers.index(record.numbers[index])
-        if first < index:
-            print(
-                f"Row {index + 1} repeats row {first + 1}; keep its values exactly.",
-                file=sys.stderr,
-            )
-        beside = [path[row] for row in (index - 1, index + 1) if 0 <= row < len(path)]
-        reaches = [Reach.around(study.strategy.get("max_step", {}), other) for other in beside]
-        path[index] = space.tidy(setting) if first < index else _rounded(setting, space, reaches)
-        settings.append(path[index])
-        journal.note(index, setting, notes_of(client._experiment.trials[index].generator_runs))
-    journal.keep()
-    return settings
+        if len(given) == len(runs):
+            return Advice([], remarks + closing(client, end, at)), []
+    engine = node_of(client).study()
+    path = _rounded_path(given, [*map(dict, trials.values())], engine, at)
+    new = range(len(runs), len(path))
+    rows = [*(run.row for run in runs), *(index + 1 for index in new)]
+    numbers, units = engine.record.numbers, units_of(study)
+    for index in new:
+        first = numbers.index(numbers[index])
+        repeat = f"repeats row {rows[first]}; keep its values exactly"
+        kind = "is the baseline" if index < len(given) else "is a new setting"
+        lines = [changes(path[index], path[index - 1], rows[index - 1])] if index else []
+        lines += expectations(engine, path[index], units)
+        remarks.append(f"Row {rows[index]} {repeat if first < index else kind}.")
+        remarks += [f"  {line}" for line in lines]
+    notes = [notes_of(experiment.trials[index].generator_runs) for index in new]
+    return Advice(path[len(runs) :], remarks), notes
 
 
-def _rounded(
-    setting: TParameterization, space: SearchSpace, reaches: list[Reach]
-) -> TParameterization:
-    """Return the setting with six digits, unless it would leave the search space or a reach."""
-    free = {name for name, p in space.tunable.items() if p.levels is None}
-    short = {
-        k: float(spelt(v)) if k in free and isinstance(v, float) else v for k, v in setting.items()
-    }
-    read_back = space.read(short)
-    is_near = all(reach.steps_to(short) == 1 for reach in reaches)
-    return space.tidy(short if read_back and space.allows(read_back) and is_near else setting)
-
-
-def _print_recommendation(client: Client, at: TParameterization) -> None:
-    with suppress(DataRequiredError, OptimizationComplete, UnsupportedError):
-        best, record = recommend(client, at=at), node_of(client).study().record
-        values = (f"{k} = {spelt(v)}" for k, v in record.space.tidy(best.parameters).items())
-        print(
-            f"Use {', '.join(values)}.",
-            *in_words(best, record.config, at=bool(at)),
-            sep="\n",
-            file=sys.stderr,
+def _due(study: StudyFile, engine: Study, at: TParameterization) -> Setting | None:
+    """Return the baseline, which the sheet lacks, if it can run now."""
+    if study.baseline is None:
+        return None
+    space = engine.record.space
+    setting = space.read({**at, **study.baseline})
+    if setting is None or not space.allows(setting):
+        raise ValueError(
+            f"{study.path}: the baseline lies outside the search space, so it is not suggested. "
+            "Correct it, or enter a run of it in the sheet."
         )
+    obstacles = {
+        "--at": not agrees(at, study.baseline),
+        "max_step": Reach.around(engine.options.plant.max_step, engine.record.latest).steps_to(
+            setting
+        )
+        > 1,
+        "the budget": len(engine.record.trials) >= (engine.options.budget or math.inf),
+    }
+    if found := [name for name, is_there in obstacles.items() if is_there]:
+        message = f"The baseline has not run, and {found[0]} rules it out now. Add a row for it."
+        warnings.warn(message, stacklevel=2)
+    return None if found else space.tidy(setting)
+
+
+def _rounded_path(
+    done: list[Setting], new: list[Setting], study: Study, at: TParameterization
+) -> list[Setting]:
+    """Return all settings in order, the new ones rounded. A repeat stays equal to its original."""
+    numbers, path = study.record.numbers, [*done, *map(study.record.space.tidy, new)]
+    for number in dict.fromkeys(n for n in numbers if n not in numbers[: len(done)]):
+        own = {index for index, other in enumerate(numbers) if other == number}
+        beside = {index + step for index in own for step in (-1, 1)} & {*range(len(path))} - own
+        short = rounded(new[min(own) - len(done)], study, at, [path[index] for index in beside])
+        path = [short if index in own else setting for index, setting in enumerate(path)]
+    return path

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ax_priorbo.commands.toml_text import Kinds, as_toml, check_keys
-from ax_priorbo.simulations.query import Input
+from ax_priorbo.sources.query import Input
 
 _RANGE: Kinds = {"bounds": list, "type": str, "scaling": str, "step": (int, float)}
 _CHOICE: Kinds = {"values": list, "ordered": bool}

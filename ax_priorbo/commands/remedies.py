@@ -15,7 +15,18 @@ def _in_toml(match: re.Match[str]) -> str:
     return f'in the study file, write {{ file = "...", columns = {{ {columns} }} }}'
 
 
+_FOR_SIMULATORS: _Rules = [
+    (r"names=\{'([^']*)': None\}", r'names = { "\1" = "" }'),
+    (
+        r"names=\{'([^']*)': (?:'([^']*)'|\.\.\.)\}",
+        lambda m: f'names = {{ "{m[1]}" = "{m[2] or "..."}" }}',
+    ),
+    (r"\{'time': (\[.*?\]), 'reference': (\[.*?\])\}", r"{ time = \1, reference = \2 }"),
+    (r"\b(step_size|workers)=(?=\d)", r"\1 = "),
+    (r"pass it in EarlierStudy\(.*?\)", "list it under simulations, by that name"),
+]
 _FOR_STUDY_FILE: _Rules = [
+    *_FOR_SIMULATORS,
     (r"Simulation\.from_file\(path, columns=\{(.*?)\}\)", _in_toml),
     (r"decimal=',' or '\.'", '{ file = "...", decimal = "," } or "." in the study file'),
     (_FILE_OPTION, lambda m: f'{{ file = "...", {m[1]} = "{m[2] or "..."}" }} in the study file'),
@@ -28,9 +39,23 @@ _FOR_STUDY_FILE: _Rules = [
     (r"so that `trust` can", "so that the report can"),
     (r"`trust` uses", "The report uses"),
     (r"Pass some, or use", "List some under simulations, or use"),
-    (r"^Trial (\d+) has", lambda match: f"Row {int(match[1]) + 1} has"),
 ]
-_FOR_OPTIONS: _Rules = [(_FILE_OPTION, lambda m: f"--{m[1]}" + f" '{m[2]}'" * bool(m[2]))]
+_FOR_OPTIONS: _Rules = [
+    *_FOR_SIMULATORS,
+    (_FILE_OPTION, lambda m: f"--{m[1]}" + f" '{m[2]}'" * bool(m[2])),
+    (r"\b(time|rate)=(?=['.\d])(?!\.(?!\.))", r"--\1 "),
+    (r"\b(time|rate)=", r"--\1"),
+]
+
+
+def for_recordings(message: str) -> str:
+    """Return a message of `read_trace` with its options as the study file has them."""
+
+    def in_toml(match: re.Match[str]) -> str:
+        value = (match[2] or "...").replace("'", '"')
+        return f"traces = {{ {match[1]} = {value} }}"
+
+    return re.sub(r"\b(time|rate|encoding|decimal|sheet)=('[^']*'|\.\.\.|\d+)?", in_toml, message)
 
 
 def reworded(message: str, command: str) -> str:

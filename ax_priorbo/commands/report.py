@@ -1,5 +1,7 @@
 """`ax-priorbo report`."""
 
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 
 from ax_priorbo.commands.file_checks import checked_study
@@ -18,8 +20,12 @@ def run(*, study: Path, output: Path | None) -> int:
     # Only now that the files are sound is it worth waiting for Ax.
     from ax_priorbo.analysis.report import write_report
     from ax_priorbo.commands.replay import replayed
+    from ax_priorbo.commands.run_order import in_run_order, naming_rows
 
-    write_report(replayed(study_file, entries), target, units=units_of(study_file))
+    runs = in_run_order(study_file, entries)
+    # A simulator may print.
+    with redirect_stdout(sys.stderr), naming_rows(runs), replayed(study_file, runs) as client:
+        write_report(client, target, units=units_of(study_file))
     print(target)
     return 0
 

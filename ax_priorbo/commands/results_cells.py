@@ -1,13 +1,16 @@
 """The meaning of one cell in a results sheet. `where` begins the message of an error."""
 
 import math
+import re
 from typing import Any
 
 from ax_priorbo.commands.parameter_entries import ParameterEntry
-from ax_priorbo.simulations.columns import position
-from ax_priorbo.simulations.reading.cleaning import as_number
+from ax_priorbo.reading.cells import is_number
+from ax_priorbo.reading.cleaning import as_number
+from ax_priorbo.sources.table.columns import position
 
-_FAILED = ("failed", "abandoned")
+FAILED, STOPPED = ("failed", "abandoned"), "stopped"
+_BOUND = re.compile(r"([<>]=?|[≤≥])\s*(.+)")
 
 
 def value(parameter: ParameterEntry, cell: str, where: str) -> Any:
@@ -31,12 +34,21 @@ def value(parameter: ParameterEntry, cell: str, where: str) -> Any:
     return int(number) if is_whole else number
 
 
+def split_bound(cell: str) -> tuple[str, str]:
+    """Return the `>` or `<` of a cell such as `>300`, or else nothing; and the rest of it."""
+    if (bound := _BOUND.fullmatch(cell)) and is_number(bound[2]):
+        return ">" if bound[1][0] in ">≥" else "<", bound[2]
+    return "", cell
+
+
 def result(cell: str, where: str) -> float | None:
-    """Return the number, NaN for a failure, or None for a blank or a word for one, such as n/a."""
-    if cell.casefold() in _FAILED:
-        return math.nan
+    """Return the number, or None for a blank or a word in its place, such as n/a or failed."""
+    if cell.casefold() in (*FAILED, STOPPED):
+        return None
     if (number := as_number(cell)) is None:
-        remedy = _for_percent(cell) or "Enter one, or 'failed', or nothing yet."
+        remedy = _for_percent(cell) or (
+            "Enter one, a bound such as >300, 'stopped', 'failed', or nothing yet."
+        )
         raise ValueError(f"{where}: {cell!r} is not a number. {remedy}")
     return None if math.isnan(number) else number
 
@@ -48,7 +60,7 @@ def sem(cell: str, where: str) -> float:
         raise ValueError(
             f"{where}: {cell!r} is not a standard error. Enter one from 0 up, or nothing."
         )
-    return number
+    return number if number < math.inf else math.nan  # to the engine, infinity marks a bound
 
 
 def _for_percent(cell: str) -> str:

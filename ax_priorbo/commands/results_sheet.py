@@ -4,30 +4,61 @@ import codecs
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ax_priorbo.commands.parameter_entries import ParameterEntry
-from ax_priorbo.commands.results_cells import result, sem, value
-from ax_priorbo.simulations.columns import lookalike
-from ax_priorbo.simulations.reading.decimals import Spelling, signs_in
-from ax_priorbo.simulations.reading.expected import Expected
-from ax_priorbo.simulations.reading.files import new_names, read_cells
-from ax_priorbo.simulations.reading.layout import Layout
-from ax_priorbo.simulations.reading.notes import place
-from ax_priorbo.simulations.reading.numbers import note_split_numbers, with_plain_numbers
+from ax_priorbo.commands.results_cells import FAILED, STOPPED, result, sem, split_bound, value
+from ax_priorbo.commands.run_column import times_in
+from ax_priorbo.commands.spare_columns import mistaken, note_unused_spreads
+from ax_priorbo.reading.decimals import Spelling, signs_in
+from ax_priorbo.reading.expected import Expected
+from ax_priorbo.reading.files import new_names, read_cells
+from ax_priorbo.reading.layout import Layout
+from ax_priorbo.reading.notes import place
+from ax_priorbo.reading.numbers import note_split_numbers, with_plain_numbers
+from ax_priorbo.sources.table.columns import lookalike
+from ax_priorbo.sources.trace import Trace
+
+TRACE = "trace"
 
 _ANY = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One row. Without any metric, and unless it has failed, its run is under way."""
+    """One row.
+
+    Attributes:
+        metrics: Each one's mean and SEM. An infinite SEM means "at least this bad".
+        failed: The metrics whose cells say so.
+        stopped: Whether a cell says that the run was cut short.
+        row: Where it stands, counted from 1.
+        time: Its run number or date, if the sheet has them.
+        file: The name of its recording, if it has one, and `trace` that once it has been read.
+        computed: The metrics that come from the recording, and not from their cells.
+    """
 
     setting: dict[str, Any]
     metrics: dict[str, tuple[float, float]]
-    failed: bool
+    failed: tuple[str, ...] = ()
+    stopped: bool = False
+    row: int = 0
+    time: float | None = None
+    file: str = ""
+    trace: Trace | None = None
+    computed: tuple[str, ...] = ()
+
+    @property
+    def means(self) -> dict[str, float]:
+        """The metrics without their SEMs."""
+        return {name: mean for name, (mean, _) in self.metrics.items()}
+
+    @property
+    def is_under_way(self) -> bool:
+        """Whether it says nothing yet of how the run went."""
+        return not (self.metrics or self.failed or self.stopped)
 
 
 @dataclass(frozen=True)
@@ -94,17 +125,34 @@ def read_entries(
     metrics: Sequence[str],
     path: Path,
     columns: Mapping[str, str] | None = None,
+    bad_sides: Mapping[str, str] | None = None,
+    recorded: Sequence[str] | None = None,
     **form: str,
 ) -> list[Entry]:
-    """Return the runs in order. Unlike in a simulation, a faulty one is never left out."""
+    """Return the rows as they stand. Unlike in a simulation, a faulty one is never left out.
+
+    `bad_sides` has the `>` or `<` that marks a metric's result as "at least this bad". Unless
+    `recorded` is None, a column `trace` names recordings, and then these metrics need no column.
+    """
     ranges = {p.name: p.bounds or (min(p.values), max(p.values)) for p in parameters if _counts(p)}
     ranges |= dict.fromkeys([*metrics, *(f"{name}_sem" for name in metrics)], _ANY)
     names = [*dict.fromkeys([*(p.name for p in parameters), *ranges])]
+    names += [TRACE] * (recorded is not None)
     labels = frozenset(str(v).casefold() for p in parameters if not _counts(p) for v in p.values)
     layout, places = _opened(path, Expected(names, columns or {}, ranges, labels), form)
-    needed = [*(p.name for p in parameters if len(p.values) != 1), *metrics]
+    has_files = recorded is not None and TRACE in places
+    if has_files:
+        metrics = [name for name in metrics if name in places or name not in (recorded or ())]
+    needed = [*(p.name for p in parameters if len(p.values) != 1), *metrics, *[TRACE] * has_files]
+    renamed = [*(columns or {}).values()]
+    for name in mistaken(layout, places, [*needed, *renamed], parameters):
+        label = layout.names[places.pop(name)]
+        if any(p.name == name for p in parameters):
+            layout.notes.add(f"The column {label!r} is not used, as it has no values of {name!r}.")
     _check_columns(layout, needed, places)
+    note_unused_spreads(layout, places, metrics)
     note_split_numbers(layout, places.values())
+    layout, sides = _without_bounds(layout, {name: places[name] for name in metrics})
     numeric = {places[name]: bounds for name, bounds in ranges.items() if name in places}
     layout = with_plain_numbers(layout, form.get("decimal"), numeric)
 
@@ -112,18 +160,38 @@ def read_entries(
         text = layout.columns[places[name]][row] if name in places else ""
         return text, f"{path}, column {name!r}, {place(row, layout.lines[row])}"
 
-    entries = []
+    entries, times = [], times_in(layout, places.values())
     for row, line in enumerate(layout.lines):
         setting = {p.name: value(p, *cell(p.name, row)) for p in parameters}
-        means = {name: result(*cell(name, row)) for name in metrics}
-        sems = {name: sem(*cell(f"{name}_sem", row)) for name in metrics}
-        given = {name: mean for name, mean in means.items() if mean is not None}
-        if word := next((w for n in metrics if n not in given and (w := cell(n, row)[0])), None):
-            layout.notes.on_line(line, "Took a word as no result yet, not as 'failed',", word)
-        results = {name: (mean, sems[name]) for name, mean in given.items() if not math.isnan(mean)}
-        entries.append(Entry(setting, results, failed=bool(given) and not results))
+        results, words = {}, {name: cell(name, row)[0].casefold() for name in metrics}
+        for name in metrics:
+            mean, error = result(*cell(name, row)), sem(*cell(f"{name}_sem", row))
+            side, text = sides[name][row], cell(name, row)[0]
+            is_bound = side == (bad_sides or {}).get(name)
+            if mean is not None:
+                results[name] = mean, math.inf if is_bound else error
+            elif words[name] not in ("", *FAILED, STOPPED):
+                layout.notes.on_line(line, "Took a word as no result yet, not as 'failed',", text)
+            if side and not is_bound:
+                what = "Took a bound as the value itself, since beyond it need not be worse,"
+                layout.notes.on_line(line, what, side + text)
+        failed = tuple(name for name in metrics if words[name] in FAILED)
+        stopped = STOPPED in words.values()
+        file = cell(TRACE, row)[0] if has_files else ""
+        entries.append(Entry(setting, results, failed, stopped, row + 1, times[row], file))
     layout.notes.warn(path)
     return entries
+
+
+def _without_bounds(
+    layout: Layout, places: Mapping[str, int]
+) -> tuple[Layout, dict[str, list[str]]]:
+    """Take the signs off cells such as `>7,5`, so that they are read like the numbers around."""
+    columns, sides = list(layout.columns), {}
+    for name, i in places.items():
+        parts = [*map(split_bound, columns[i])]
+        sides[name], columns[i] = [side for side, _ in parts], [rest for _, rest in parts]
+    return replace(layout, columns=columns), sides
 
 
 def _counts(parameter: ParameterEntry) -> bool:

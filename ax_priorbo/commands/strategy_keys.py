@@ -4,15 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from ax_priorbo.commands.toml_text import Kinds, choose
-from ax_priorbo.engine import checks
+from ax_priorbo.engine.checks import whole_number
+from ax_priorbo.engine.declaration import declared
+from ax_priorbo.engine.plan import Plan
+from ax_priorbo.engine.plant import PlantOptions
 
-STRATEGY_KEYS: Kinds = {
-    **dict.fromkeys(("method", "replication"), str),
-    **dict.fromkeys(("initial_trials", "budget", "seed"), int),
-    **dict.fromkeys(("confidence", "tolerance", "safety"), (int, float)),
-    "context": list,
-    "drift": bool,
-    "max_step": dict,
+_DECLARED = {key: option for key, option in declared(Plan, PlantOptions).items() if option.in_file}
+STRATEGY_KEYS: Kinds = {"method": str, "replication": str, "seed": int} | {
+    key: option.in_file for key, option in _DECLARED.items()
 }
 
 # The engine's own tables need torch. A test keeps these equal to them.
@@ -33,17 +32,9 @@ def check_strategy(options: Mapping[str, Any], *, has_limits: bool) -> None:
     for key, value in options.items():
         if key in NAMES and value not in NAMES[key]:
             raise ValueError(f"Unknown {key} {value!r}. {choose(value, NAMES[key])}")
-        if key in ("initial_trials", "budget", "seed"):
-            checks.whole_number(key, value, least=int(key == "budget"))
-        elif key in ("confidence", "safety"):
-            checks.share(key, value)
-        elif key == "tolerance":
-            checks.amount(key, value)
-        elif key == "context":
-            checks.texts(key, value, example="sun")
-        elif key == "max_step":
-            for name, step in value.items():
-                checks.amount(f"max_step of {name!r}", step)
+        if key in _DECLARED:
+            _DECLARED[key].check(key, value)
+    whole_number("seed", options.get("seed", 0), least=0)
     if "safety" in options and not has_limits:
         raise ValueError(
             "safety is the probability of meeting the outcome constraints, but there are none. "

@@ -1,5 +1,6 @@
 """Build Ax's client from a study file."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from ax import ChoiceParameterConfig, Client, RangeParameterConfig
@@ -13,11 +14,14 @@ from ax.core import (
 from ax.core.map_metric import MapMetric
 from ax.exceptions.core import AxError
 
+from ax_priorbo.arithmetic import quoted
 from ax_priorbo.commands.expressions import Constraint
 from ax_priorbo.commands.parameter_entries import ParameterEntry
 from ax_priorbo.commands.study_file import StudyFile
 from ax_priorbo.engine.errors import InvalidInputError
 from ax_priorbo.engine.record.rules import parse
+from ax_priorbo.sources.simulator.simulator import Simulator
+from ax_priorbo.sources.table.simulation import Simulation
 from ax_priorbo.strategy.building import prior_strategy
 
 
@@ -33,14 +37,15 @@ class _ParsedConstraint(OutcomeConstraint):
         return _ParsedConstraint(self._limit)
 
 
-def client_of(study: StudyFile) -> Client:
-    """Return a client without trials."""
-    client, (rules, others) = Client(), _by_reader(study.parameter_constraints)
+def client_of(study: StudyFile, sources: Sequence[Simulation | Simulator] = ()) -> Client:
+    """Return a client without trials, with these as its simulations."""
+    client, (rules, others) = Client(), _by_reader(study)
     try:
         parameters = [*map(_config, study.parameters)]
         client.configure_experiment(parameters, [*others], study.name)
         signs = {name: weight < 0 for weights in study.objectives for name, weight in weights}
-        for name in study.metrics:
+        stated = [name for weights in study.stated for name, _ in weights]
+        for name in dict.fromkeys([*stated, *study.metrics]):
             client._experiment.add_metric(MapMetric(name, lower_is_better=signs.get(name)))
         client.set_optimization_config(_optimization_config(study))
     except (AxError, AttributeError, SyntaxError, TypeError, ValueError) as error:  # and SymPy's
@@ -52,21 +57,21 @@ def client_of(study: StudyFile) -> Client:
         if entry.step and entry.bounds:  # float error can give Ax's grid a level beyond its bounds
             grid: Any = client._experiment.search_space[entry.name]
             grid.set_values([v for v in grid.values if v < entry.bounds[1] + entry.step / 2])
-    strategy = prior_strategy(study.simulations, parameter_constraints=rules, **study.strategy)
+    strategy = prior_strategy(sources, parameter_constraints=rules, **study.strategy)
     client.set_generation_strategy(strategy)
     return client
 
 
-def _by_reader(constraints: list[str]) -> tuple[list[str], dict[str, str]]:
+def _by_reader(study: StudyFile) -> tuple[list[str], dict[str, str]]:
     """Return the parameter constraints that are arithmetic, and the others with our objection.
 
-    Ax reads a few of those, such as those with a space in a name, and study files may rely on that.
+    Ax reads a few of those, such as `a <= 2^3`, and study files may rely on that.
     """
     rules, others = [], {}
-    for text in constraints:
+    for text in study.parameter_constraints:
         try:
-            parse(text)
-            rules.append(text)
+            parse(rule := quoted(text, (parameter.name for parameter in study.parameters)))
+            rules.append(rule)
         except InvalidInputError as error:
             others[text] = str(error)
     return rules, others

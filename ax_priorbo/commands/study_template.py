@@ -20,10 +20,13 @@ _TEMPLATE = """\
 objective = {objective}
 
 # Limits on other results. Each needs a column in the results sheet.
-# outcome_constraints = {limits}
+{limits}
 # safety = 0.95      # suggest only what keeps those limits with this probability
 
-# The sheet with one row for each real run, and the tables. Write paths with /, also on Windows.
+# The setting that works today. It runs first, and the report compares with it.
+{baseline}
+{step}
+# The sheet with a row for each real run, and the simulations. Write paths with /, also on Windows.
 results = {results}
 simulations = [
 {simulations}
@@ -37,10 +40,15 @@ simulations = [
 # max_step = {{ kp = 0.2 }}    # the most that a parameter may move from one run to the next
 # parameter_constraints = ["kp * ki <= 2"]
 
-# These ranges are what the tables cover. NARROW THEM TO WHAT THE PLANT MAY RUN.
+# NARROW THESE RANGES TO WHAT THE PLANT MAY RUN. A simulation may cover more.
 # A range may also have step = 0.1, type = "int" or scaling = "log". Other keys go above this line.
 [parameters]
 {parameters}
+"""
+_STEP = """
+# A recording in the sheet's column `trace` gives overshoot (%), rise_time, settling_time, iae, ise
+# and itae. They can be combined: formulas = {{ cost = "iae + 0.1 * overshoot" }}
+step_metrics = {}
 """
 
 
@@ -51,24 +59,31 @@ def study_text(
     other_results: Mapping[str, pd.Series],
     results: str,
     simulations: Sequence[Any],
-    parameters: Mapping[str, pd.Series],
-    units: Mapping[str, str],
+    parameters: Mapping[str, Mapping[str, Any]],
+    remarks: Mapping[str, Sequence[str | None]],
+    limits: Sequence[str],
+    baseline: Mapping[str, Any],
+    step: Mapping[str, Any] | None,
 ) -> str:
-    """Return the file. `parameters` and `other_results` have the cells of all tables, by name."""
-    limits = [
+    """Return the file. `other_results` has the cells of all tables, by name."""
+    examples = [
         f"{name} <= {_short(values.max(), _SLACK * (values.max() - values.min()))}"
         for name, cells in other_results.items()
         if (values := numbers_of(cells)) is not None
     ]
     lines = []
-    for name, cells in parameters.items():
-        remarks = [*filter(None, [units.get(name), _remark(cells)])]
-        line = f"{as_key(name)} = {as_toml(parameter_entry_for(cells))}"
-        lines.append(line + f"  # {' '.join('; '.join(remarks).split())}" * bool(remarks))
+    for name, entry in parameters.items():
+        remark = " ".join("; ".join(filter(None, remarks.get(name, ()))).split())
+        lines.append(f"{as_key(name)} = {as_toml(entry)}" + f"  # {remark}" * bool(remark))
+    first = {name: (e.get("bounds") or e["values"])[0] for name, e in parameters.items()}
+    usual = "overshoot <= 10" if step else "temperature <= 90"
     return _TEMPLATE.format(
         file=as_toml(file) if " " in file else file,
         objective=as_toml(objective),
-        limits=as_toml(limits or ["temperature <= 90"]),
+        limits="# " * (not limits)
+        + f"outcome_constraints = {as_toml([*limits] or examples or [usual])}",
+        baseline="# " * (not baseline) + f"baseline = {as_toml(baseline or first)}",
+        step=_STEP.format(as_toml(step)) if step else "",
         results=as_toml(results),
         simulations="\n".join(f"    {as_toml(entry)}," for entry in simulations),
         parameters="\n".join(lines),
@@ -85,6 +100,7 @@ def parameter_entry_for(cells: pd.Series) -> dict[str, Any]:
     # A sweep on a linear scale has its median in the middle, however wide it is.
     levels = np.unique(numbers.dropna())
     is_log = 0 < _LOG_RATIO * low <= high and np.median(levels) < low**0.25 * high**0.75
+    is_log |= 0 < 5 * low <= high and 2 * _unevenness(np.log(levels)) < _unevenness(levels)
     # A grid's ends are as its author chose them. A random design's fall just short of that.
     gaps = np.diff(np.log(levels) if is_log else levels)
     is_grid = len(levels) <= _FEW_LEVELS or np.ptp(gaps) < 0.1 * gaps.min()
@@ -93,7 +109,15 @@ def parameter_entry_for(cells: pd.Series) -> dict[str, Any]:
     return {"bounds": bounds} | ({"scaling": "log"} if is_log else {})
 
 
-def _remark(cells: pd.Series) -> str | None:
+def _unevenness(levels: np.ndarray) -> float:
+    """Return how far the sorted levels lie from equal steps, as a share of their range."""
+    return float(
+        np.abs(levels - np.linspace(levels[0], levels[-1], len(levels))).mean() / np.ptp(levels)
+    )
+
+
+def remark_on(cells: pd.Series) -> str | None:
+    """Return a hint for a parameter with these cells."""
     numbers = numbers_of(cells)
     if numbers is None or numbers.nunique() < 2 or (numbers.dropna() % 1).any():
         return None

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ax_priorbo.simulations.reading.decoding import decode
+from ax_priorbo.reading.decoding import decode
 
 Kinds = Mapping[str, type | tuple[type, ...]]
 

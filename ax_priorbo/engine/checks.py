@@ -30,6 +30,27 @@ def amount(name: str, value: object) -> float:
     return float(value)
 
 
+def flag(name: str, value: object, *, why: str) -> bool:
+    """Return `value` if it is a bool."""
+    if not isinstance(value, bool):
+        raise InvalidInputError(f"{name} must be True or False, but is {value!r}. {why}")
+    return value
+
+
+def steps(name: str, value: object) -> dict[str, float]:
+    """Return `value` as a step above 0 for each parameter."""
+    if not isinstance(value, Mapping):
+        raise InvalidInputError(
+            f"{name} gives a step for each parameter, such as {{'kp': 0.2}}, but is {value!r}."
+        )
+    sizes = {key: amount(f"{name} of {key!r}", step) for key, step in value.items()}
+    if stuck := [key for key, step in sizes.items() if not step]:
+        raise InvalidInputError(
+            f"{name} is 0 for {stuck}. To hold a parameter, pass it in fixed_parameters."
+        )
+    return sizes
+
+
 def one_of(name: str, value: object, choices: Sequence[object]) -> None:
     """Refuse a value that is not among `choices`."""
     if value not in choices:

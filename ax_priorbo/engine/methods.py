@@ -3,6 +3,10 @@
 from dataclasses import asdict, dataclass
 from typing import Any, get_args
 
+from botorch.acquisition import AcquisitionFunction
+from botorch.models.model import Model
+
+from ax_priorbo.acquisition.from_class import fault_of_acquisition
 from ax_priorbo.engine.candidates import acquisition_factory as acquisitions
 from ax_priorbo.engine.candidates.acquisition_factory import AcquisitionKind
 from ax_priorbo.engine.checks import one_of
@@ -13,8 +17,9 @@ from ax_priorbo.engine.surrogates import model_factory as models
 from ax_priorbo.engine.surrogates.fitting import Fitting
 from ax_priorbo.engine.surrogates.model_factory import ModelKind
 from ax_priorbo.models.fitting.scoring import Scoring
+from ax_priorbo.models.from_class import fault_of_model
 
-_SCORED: dict[str, Any] = {"uses_simulations": True, "is_scored": True, "takes_guidance": True}
+_SCORED: dict[str, Any] = {"needs_simulations": True, "is_scored": True, "takes_guidance": True}
 
 MODELS: dict[str, ModelKind] = {
     "local-gain": models.LOCAL_GAIN,
@@ -49,13 +54,23 @@ FITTINGS: dict[str, Fitting] = {
 }
 
 
+def model_kind(model: str | type[Model]) -> ModelKind:
+    """Return the kind of a name or a BoTorch class."""
+    return MODELS[model] if isinstance(model, str) else models.of_class(model)
+
+
+def acquisition_kind(given: str | type[AcquisitionFunction]) -> AcquisitionKind:
+    """Return the kind of a name or a BoTorch class."""
+    return ACQUISITIONS[given] if isinstance(given, str) else acquisitions.of_class(given)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Method:
     """A way to model the objective and choose the next trial; see docs/methods.md.
 
     Attributes:
-        model: Which members compete to explain the results.
-        acquisition: How their predictions pick a setting.
+        model: Which members compete to explain the results: a name, or a BoTorch model class.
+        acquisition: How their predictions pick a setting: a name, or a BoTorch class.
         mismatch: Whether kernel and guidance use a model of each simulation's mismatch.
         scoring: How the members of `pik`, `wmk` and `prior-mean` are weighed; by default,
             `"monte-carlo"`.
@@ -64,8 +79,8 @@ class Method:
         replication: The rule to use unless `prior_strategy` is given another.
     """
 
-    model: str
-    acquisition: str
+    model: str | type[Model]
+    acquisition: str | type[AcquisitionFunction]
     mismatch: bool = False
     scoring: Scoring | None = None
     fitting: str = "map"
@@ -82,9 +97,13 @@ class Method:
             "aggregate": (False, True),
             "replication": (None, *get_args(RuleName)),
         }
+        faults = {"model": fault_of_model, "acquisition": fault_of_acquisition}
         for name, values in allowed.items():
-            one_of(name, getattr(self, name), values)
-        model, is_guided = MODELS[self.model], ACQUISITIONS[self.acquisition].is_guided
+            if isinstance(value := getattr(self, name), str) or name not in faults:
+                one_of(name, value, values)
+            elif fault := faults[name](value):
+                raise InvalidInputError(fault)
+        model, is_guided = model_kind(self.model), acquisition_kind(self.acquisition).is_guided
         if FITTINGS[self.fitting] is not fittings.MAP and not model.takes_fitting:
             raise InvalidInputError(
                 f"The model {self.model!r} takes no fitting. For {self.fitting!r} with "
@@ -108,23 +127,24 @@ class Method:
     @property
     def is_scored(self) -> bool:
         """Whether cross-validation or the like weighs the members."""
-        return MODELS[self.model].is_scored
+        return model_kind(self.model).is_scored
 
     @property
     def needs_simulations(self) -> bool:
         """Whether the method is pointless without a simulation."""
-        return self.is_scored or ACQUISITIONS[self.acquisition].is_guided
+        is_guided = acquisition_kind(self.acquisition).is_guided
+        return is_guided or model_kind(self.model).needs_simulations
 
     @property
     def uses_simulations(self) -> bool:
         """Whether simulations have any effect."""
-        model = MODELS[self.model]
+        model = model_kind(self.model)
         return self.needs_simulations or model.uses_simulations or bool(model.with_simulations)
 
     @property
     def is_logarithmic(self) -> bool:
         """Whether the acquisition function is the log of a gain, which a probability discounts."""
-        return ACQUISITIONS[self.acquisition].is_logarithmic
+        return acquisition_kind(self.acquisition).is_logarithmic
 
 
 # Lenz's table 3.1: each of these with and without mismatch correction.

@@ -2,101 +2,77 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from itertools import chain, count
+from typing import Annotated, Any, Self
 
 import pandas as pd
 
-from ax_priorbo.engine import checks
+from ax_priorbo.engine import declaration
 from ax_priorbo.engine.candidates.acquisition_factory import AcquisitionKind
+from ax_priorbo.engine.candidates.initial_design import INITIAL_TRIALS_ALONE
 from ax_priorbo.engine.candidates.trust import NO_SIMULATION
+from ax_priorbo.engine.declaration import Option
 from ax_priorbo.engine.errors import InvalidInputError, UnsupportedStudyError
-from ax_priorbo.engine.methods import ACQUISITIONS, FITTINGS, METHODS, MODELS, Method, look_up
+from ax_priorbo.engine.methods import FITTINGS, Method, acquisition_kind, look_up, model_kind
+from ax_priorbo.engine.plan import Plan
 from ax_priorbo.engine.plant import PlantOptions
 from ax_priorbo.engine.record.catalogue import Candidates
 from ax_priorbo.engine.record.objectives import OptimizationConfig
 from ax_priorbo.engine.record.space import SearchSpace
-from ax_priorbo.engine.replication import Replication, RuleName
+from ax_priorbo.engine.replication import Replication
 from ax_priorbo.engine.surrogates.fitting import MAP, FitOptions
 from ax_priorbo.engine.surrogates.model_factory import LOCAL_GAIN, ModelSpec
-from ax_priorbo.simulations.simulation import Simulation
+from ax_priorbo.models.from_class import fault_with_categories
+from ax_priorbo.sources.base import Source
 
-# As many as Ax and Lenz take. Only the local-gain model knows where to look from the start.
-_INITIAL_TRIALS_ALONE, _INITIAL_TRIALS_GUIDED = 5, 1
+_INITIAL_TRIALS_GUIDED = 1  # only the local-gain model knows where to look from the start
 _THESIS_IDENTIFICATION = 0.2
 
 
+def _replication(_: str, rule: Any) -> Replication:
+    return rule if isinstance(rule, Replication) else Replication(rule)
+
+
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class Options(Plan):
     """The arguments of `prior_strategy` other than the seed, with the simulations by name."""
 
-    simulations: Mapping[str, Simulation]
-    method: Method
-    initial_trials: int
-    replication: Replication | None = None
-    budget: int | None = None
-    confidence: float | None = None
-    tolerance: float | None = None
-    safety: float | None = None
-    candidates: Candidates | None = None
+    simulations: Mapping[str, Source]
+    method: Annotated[Method, Option(lambda _, method: look_up(method))]
+    replication: Annotated[Replication | None, Option(_replication)] = None
+    candidates: Annotated[Candidates | None, Option(lambda _, t: Candidates(t), since=2)] = None
     plant: PlantOptions = field(default_factory=PlantOptions)
 
     @classmethod
     def checked(
-        cls,
-        simulations: Iterable[Simulation] = (),
-        *,
-        method: str | Method = "auto",
-        initial_trials: int | None = None,
-        replication: RuleName | Replication | None = None,
-        candidates: pd.DataFrame | None = None,
-        **revisable: Any,
+        cls, simulations: Iterable[Source] = (), *, method: str | Method = "auto", **given: Any
     ) -> Self:
-        """Build the options from user input, filling in the defaults; see also `revised`."""
+        """Build the options from user input, filling in the defaults."""
         named, chosen = _by_name(simulations, {}), look_up(method)
         if not named and chosen.needs_simulations:
             raise InvalidInputError(
                 f"Method {method!r} needs at least one simulation. Pass some, or use 'plain'."
             )
-        if initial_trials is None:
-            guided = named and MODELS[chosen.model] is LOCAL_GAIN
-            initial_trials = _INITIAL_TRIALS_GUIDED if guided else _INITIAL_TRIALS_ALONE
-        rule = chosen.replication if replication is None else replication
+        guided = named and model_kind(chosen.model) is LOCAL_GAIN
         return cls(
             simulations=named,
             method=chosen,
-            initial_trials=checks.whole_number("initial_trials", initial_trials, least=0),
-            replication=rule
-            if rule is None or isinstance(rule, Replication)
-            else Replication(rule),
-            candidates=None if candidates is None else Candidates(candidates),
-        ).revised(**revisable)
+            initial_trials=_INITIAL_TRIALS_GUIDED if guided else INITIAL_TRIALS_ALONE,
+            replication=chosen.replication and Replication(chosen.replication),
+        ).revised(**given)
 
-    def revised(
-        self,
-        *,
-        add_simulations: Iterable[Simulation] = (),
-        budget: int | None = None,
-        confidence: float | None = None,
-        tolerance: float | None = None,
-        safety: float | None = None,
-        **plant: Any,
-    ) -> Self:
-        """Return the options with those that are given changed; see also `PlantOptions`."""
-        changes: dict[str, Any] = {"simulations": _by_name(add_simulations, self.simulations)}
+    def revised(self, *, add_simulations: Iterable[Source] = (), **given: Any) -> Self:
+        """Return the options with those changed that are given, the plant's among them."""
+        plant = {name: given.pop(name, None) for name in declaration.declared(PlantOptions)}
+        changes = declaration.checked(Options, given)
+        changes["simulations"] = _by_name(add_simulations, self.simulations)
         if len(changes["simulations"]) > len(self.simulations) and not self.method.uses_simulations:
             raise InvalidInputError(
                 "This study's method does not use simulations. To change it, call "
                 "client.set_generation_strategy(prior_strategy(simulations))."
             )
-        if budget is not None:
-            changes["budget"] = checks.whole_number("budget", budget, least=1)
-        if confidence is not None:
-            changes["confidence"] = checks.share("confidence", confidence)
-            changes["replication"] = self.replication or Replication("auto")
-        if tolerance is not None:
-            changes["tolerance"] = checks.amount("tolerance", tolerance)
-        if safety is not None:
-            changes["safety"] = checks.share("safety", safety)
+        if "confidence" in changes:
+            changes.setdefault("replication", self.replication or Replication("auto"))
         options = replace(self, plant=self.plant.revised(**plant), **changes)
         options._check_can_follow()
         options._check_can_end()
@@ -104,22 +80,33 @@ class Options:
 
     def restrict(self, space: SearchSpace) -> SearchSpace:
         """Return the experiment's space as these options narrow it."""
-        space = self.plant.applied_to(space)
+        space, model = self.plant.applied_to(space), self.method.model
+        categories = [spec.name for spec in space.inputs if not spec.ordered]
+        if not isinstance(model, str) and (fault := fault_with_categories(model, categories)):
+            raise UnsupportedStudyError(fault)
         return space if self.candidates is None else self.candidates.restrict(space)
 
     def check_serves(self, config: OptimizationConfig) -> None:
         """Refuse objectives and constraints that these options cannot pursue."""
+        formulas = [quantity.formula for quantity in config.strict().quantities]
+        used = {name for formula in formulas if formula for name in formula.uses}
+        if unused := [name for name in self.plant.formulas if name not in used]:
+            raise InvalidInputError(
+                f"Nothing uses the formulas {unused}. Name them in the objective or in an outcome "
+                "constraint of client.configure_optimization, or leave them out."
+            )
         if config.limits and not self.method.is_logarithmic:
             raise UnsupportedStudyError(
                 f"The acquisition function {self.method.acquisition!r} cannot weigh outcome "
-                "constraints. Use a method that expects an improvement, such as 'auto' or 'sko'."
+                "constraints. Use a method that expects an improvement, such as 'auto' or 'sko', "
+                "or a class that returns the logarithm of a gain and says so with `_log = True`."
             )
         if self.safety and not config.limits:
             raise InvalidInputError(
                 "`safety` is the probability of meeting the outcome constraints, but there are "
                 "none. Pass outcome_constraints to client.configure_optimization."
             )
-        if config.is_multiple and not self._is_own_method:
+        if config.is_multiple and not self.adapts:
             raise UnsupportedStudyError("This method serves one objective. Use 'auto' or 'plain'.")
         if config.is_multiple and (self.replication or self.tolerance is not None):
             raise UnsupportedStudyError(
@@ -131,11 +118,11 @@ class Options:
     def model(self) -> ModelSpec:
         """The method's model, or its stand-in if it has no place for the study's simulations."""
         method = self.method
-        stand_in = MODELS[method.model].with_simulations if self.simulations else None
-        name = stand_in or method.model
+        stand_in = model_kind(method.model).with_simulations if self.simulations else None
+        model = stand_in or method.model
         return ModelSpec(
-            name,
-            MODELS[name],
+            model if isinstance(model, str) else model.__name__,
+            model_kind(model),
             fitting=FITTINGS[method.fitting],
             mismatch=method.mismatch,
             scoring=method.scoring or "monte-carlo",
@@ -145,9 +132,9 @@ class Options:
 
     @property
     def acquisition(self) -> AcquisitionKind:
-        """The method's acquisition function. `auto` and `plain` allow for noise if replicating."""
-        noisy = self.replication is not None and self._is_own_method
-        return ACQUISITIONS["aei" if noisy else self.method.acquisition]
+        """The method's acquisition function. One that adapts allows for noise if replicating."""
+        noisy = self.replication is not None and self.adapts
+        return acquisition_kind("aei" if noisy else self.method.acquisition)
 
     @property
     def replicates_by_model(self) -> bool:
@@ -170,9 +157,10 @@ class Options:
         return self.confidence is not None or (self.replicates_by_model and self.budget is not None)
 
     @property
-    def _is_own_method(self) -> bool:
-        """Whether the method is ours to adapt to the study, and not a paper's."""
-        return self.method in (METHODS["auto"], METHODS["plain"])
+    def adapts(self) -> bool:
+        """Whether noise, formulas or several objectives may change the search, unlike a paper's."""
+        model, is_usual = self.model, self.method.acquisition in ("ei", "wmei")
+        return is_usual and model.kind.is_adaptive and model.fitting is MAP
 
     def _check_can_follow(self) -> None:
         """Refuse what takes all results to come from one and the same plant."""
@@ -223,24 +211,31 @@ class Options:
             )
 
 
-def _by_name(
-    simulations: Iterable[Simulation], earlier: Mapping[str, Simulation]
-) -> dict[str, Simulation]:
+def _by_name(simulations: Iterable[Source], earlier: Mapping[str, Source]) -> dict[str, Source]:
     named = dict(earlier)
     alone = isinstance(simulations, str | pd.DataFrame) or not isinstance(simulations, Iterable)
     for place, simulation in enumerate([simulations] if alone else simulations, start=1):
-        if not isinstance(simulation, Simulation):
+        if not isinstance(simulation, Source):
             raise InvalidInputError(
-                f"`simulations` is a list of Simulation objects, but item {place} is a "
-                f"{type(simulation).__name__}. Use Simulation(frame) or Simulation.from_file(path)."
+                f"`simulations` is a list of Simulation, Simulator and EarlierStudy objects, but "
+                f"item {place} is a {type(simulation).__name__}. Use Simulation(frame), "
+                "Simulation.from_file(path) or Simulator(function)."
             )
-        name = simulation.name or f"simulation {len(named) + 1}"
-        if name in named:
-            raise InvalidInputError(
-                f"Two simulations are named {name!r}. Give each its own name=... so that `trust` "
-                "can tell them apart."
-            )
-        if name == NO_SIMULATION:
-            raise InvalidInputError(f"`trust` uses the name {name!r}. Give the simulation another.")
-        named[name] = simulation
+        for part in simulation.parts():
+            named |= _placed(part, named)
     return named
+
+
+def _placed(source: Source, named: Mapping[str, Source]) -> dict[str, Source]:
+    """Return it as the study is to hold it, under its name."""
+    awaited = (name for name, earlier in named.items() if source.for_study(name, earlier))
+    free = (name for n in count(len(named) + 1) if (name := f"simulation {n}") not in named)
+    name = source.name or next(chain(awaited, free))
+    if (own := source.for_study(name, named.get(name))) is None:
+        raise InvalidInputError(
+            f"Two simulations are named {name!r}. Give each its own name=... so that `trust` "
+            "can tell them apart."
+        )
+    if name == NO_SIMULATION:
+        raise InvalidInputError(f"`trust` uses the name {name!r}. Give the simulation another.")
+    return {name: own}

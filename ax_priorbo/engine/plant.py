@@ -1,52 +1,40 @@
-"""What the user has said of the plant: how it changes, and how it may be moved."""
+"""What the user has said of the plant: how it changes, may be moved and is measured."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, Self
+from functools import cached_property, partial
+from typing import Annotated, Any, Self
 
-from ax_priorbo.engine import checks
+from ax_priorbo.engine.checks import flag, steps, texts
+from ax_priorbo.engine.declaration import Option, checked
 from ax_priorbo.engine.errors import InvalidInputError
+from ax_priorbo.engine.record import formulas as formula_texts
 from ax_priorbo.engine.record.parameters import Choice, Derived, Parameter, Range
 from ax_priorbo.engine.record.reach import check_steps
 from ax_priorbo.engine.record.rules import Rule, parse
 from ax_priorbo.engine.record.space import SearchSpace
+
+_NAMES, _RULES = partial(texts, example="sun"), partial(texts, example="kp * ki <= 2")
+_FLAG = partial(flag, why="The model learns its speed.")
 
 
 @dataclass(frozen=True, kw_only=True)
 class PlantOptions:
     """These arguments of `prior_strategy`, checked as far as they can be without the parameters."""
 
-    context: tuple[str, ...] = ()
-    drift: bool = False
-    max_step: Mapping[str, float] = field(default_factory=dict)
-    parameter_constraints: tuple[str, ...] = ()
+    context: Annotated[tuple[str, ...], Option(_NAMES, list, since=3)] = ()
+    drift: Annotated[bool, Option(_FLAG, bool, since=3)] = False
+    max_step: Annotated[Mapping[str, float], Option(steps, dict, since=3)] = field(
+        default_factory=dict
+    )
+    parameter_constraints: Annotated[tuple[str, ...], Option(_RULES, since=3)] = ()
+    formulas: Annotated[Mapping[str, str], Option(formula_texts.checked, dict, since=4)] = field(
+        default_factory=dict
+    )
 
-    def revised(
-        self,
-        *,
-        context: Iterable[str] | None = None,
-        drift: bool | None = None,
-        max_step: Mapping[str, float] | None = None,
-        parameter_constraints: Iterable[str] | None = None,
-    ) -> Self:
+    def revised(self, **given: Any) -> Self:
         """Return the options with those that are given replaced."""
-        changes: dict[str, Any] = {}
-        if context is not None:
-            changes["context"] = checks.texts("context", context, example="sun")
-        if drift is not None:
-            if not isinstance(drift, bool):
-                raise InvalidInputError(
-                    f"drift must be True or False, but is {drift!r}. The model learns its speed."
-                )
-            changes["drift"] = drift
-        if max_step is not None:
-            changes["max_step"] = _checked_steps(max_step)
-        if parameter_constraints is not None:
-            changes["parameter_constraints"] = checks.texts(
-                "parameter_constraints", parameter_constraints, example="kp * ki <= 2"
-            )
-        options = replace(self, **changes)
+        options = replace(self, **checked(PlantOptions, given))
         _ = options.rules
         if both := [name for name in options.context if name in options.max_step]:
             raise InvalidInputError(
@@ -65,20 +53,8 @@ class PlantOptions:
         space = replace(space, rules=self.rules, context=self.context)
         _check_names(space)
         check_steps(self.max_step, space)
+        _check_formulas(self.formulas, space)
         return space
-
-
-def _checked_steps(max_step: object) -> dict[str, float]:
-    if not isinstance(max_step, Mapping):
-        raise InvalidInputError(
-            f"max_step gives a step for each parameter, such as {{'kp': 0.2}}, but is {max_step!r}."
-        )
-    steps = {name: checks.amount(f"max_step[{name!r}]", step) for name, step in max_step.items()}
-    if stuck := [name for name, step in steps.items() if not step]:
-        raise InvalidInputError(
-            f"max_step is 0 for {stuck}. To hold a parameter, pass it in fixed_parameters."
-        )
-    return steps
 
 
 def _check_names(space: SearchSpace) -> None:
@@ -102,6 +78,18 @@ def _check_names(space: SearchSpace) -> None:
             raise InvalidInputError(
                 f"The parameter constraint {rule.text!r} names {unknown}. It can use the "
                 f"numeric parameters that are neither derived nor dependent: {usable}."
+            )
+
+
+def _check_formulas(texts: Mapping[str, str], space: SearchSpace) -> None:
+    parameters = {parameter.name for parameter in space.parameters}
+    for name, formula in formula_texts.formulas_of(texts, {}).items():
+        if name in parameters:
+            raise InvalidInputError(f"The formula {name!r} has a parameter's name. Rename it.")
+        if named := [own for own, _ in formula.inputs if own in parameters]:
+            raise InvalidInputError(
+                f"The formula {name!r} names the parameters {named}, but can use only metrics. "
+                "Report the value as a metric of another name, or use parameter_constraints."
             )
 
 

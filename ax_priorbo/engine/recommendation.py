@@ -1,24 +1,46 @@
 """What a study has shown so far: the setting to use, and which simulations to believe."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ax_priorbo.engine.candidates.trust import NO_SIMULATION
 from ax_priorbo.engine.errors import InvalidInputError, ResultsNeededError, UnsupportedStudyError
+from ax_priorbo.engine.record.objectives import Limit
 from ax_priorbo.engine.record.parameters import Setting, Value
+from ax_priorbo.engine.record.record import TrialRecord
 from ax_priorbo.engine.scheduling.best_setting import rivals_of
 from ax_priorbo.engine.study import Study
 from ax_priorbo.replication import bonferroni
-from ax_priorbo.replication.selection import Selection
+from ax_priorbo.replication.selection import Outlook, Selection
+from ax_priorbo.replication.tally import Array
 
 # In deviations. Where no run has been made, the best mean is often the model's greatest error.
 _CAUTION = 1.0
 _GIVE_CONTEXT = "Call recommend(client, at={})."
+_SURELY_INFEASIBLE = 0.05
+
+
+class Standing(NamedTuple):
+    """How a setting stands against one outcome constraint, on average over its runs.
+
+    Attributes:
+        expression: The constraint.
+        estimate: The median of what is believed of its metric, or of its sum of metrics.
+        interval: Where that lies with 95 % probability; one run scatters more.
+        bound: In the same units, also if the constraint is relative to the baseline.
+        chance: The probability that the constraint is met.
+    """
+
+    expression: str
+    estimate: float
+    interval: tuple[float, float]
+    bound: float
+    chance: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +59,13 @@ class Recommendation:
         tolerance: The study's, or the default; in the objective's units.
         bonferroni: Moosbauer's figure for the same claim about the objective, from sample means
             alone. None without SEMs or replicates, and with `at` or `drift`.
+        improvement: By how much its expected objective is better than the baseline's; negative if
+            it is worse. With `at` or `drift`, both are taken in the same conditions. None unless
+            a baseline has a result, as are the next two.
+        improvement_interval: Where that lies with 95 % probability.
+        beats_baseline: Whether that interval is above zero, or the baseline breaks the outcome
+            constraints with 95 % probability.
+        constraints: Its `Standing` against each outcome constraint, in their order.
     """
 
     parameters: Mapping[str, Value]
@@ -47,6 +76,10 @@ class Recommendation:
     confidence: float
     tolerance: float
     bonferroni: float | None
+    improvement: float | None = None
+    improvement_interval: tuple[float, float] | None = None
+    beats_baseline: bool | None = None
+    constraints: tuple[Standing, ...] = ()
 
 
 def recommendation(
@@ -67,7 +100,9 @@ def recommendation(
             f"There is nothing to recommend yet. Complete a trial inside the search space with a "
             f"value for {config.objective.name!r} first."
         )
-    return _in_conditions(study, pinned) if has_conditions else _among_tested(study, untested)
+    if has_conditions:
+        return _in_conditions(study, pinned, {*(at or ()), *record.space.context})
+    return _among_tested(study, untested)
 
 
 def _among_tested(study: Study, untested: bool) -> Recommendation:
@@ -81,6 +116,8 @@ def _among_tested(study: Study, untested: bool) -> Recommendation:
     if place is None or selection.feasibility[place] < selection.least:
         raise _nothing_feasible(study, "setting" if untested else "tested setting")
     pick = _described(study, new or tested[place], selection, place)
+    if baseline := _baseline_in(record, {}):
+        pick = _compared(study, pick, baseline, best_arm.arms, selection)
     if new is not None or study.options.plant.drift:
         return pick
     setting = int(best_arm.settings[place])
@@ -93,17 +130,25 @@ def best_in(study: Study, pinned: Setting) -> Setting:
     return study.generator.optimum(pinned, _CAUTION)
 
 
-def _in_conditions(study: Study, pinned: Setting) -> Recommendation:
+def _in_conditions(study: Study, pinned: Setting, conditions: Collection[str]) -> Recommendation:
     optimum, surrogates = best_in(study, pinned), study.surrogates
     best_arm = study.best_arm(study.options.tolerance)
     rivals = rivals_of(optimum, surrogates, pinned, best_arm.tolerance)
     selection = best_arm.among([optimum, *(surrogates.cube.setting_at(x, pinned) for x in rivals)])
     if selection.feasibility[0] < selection.least:
         raise _nothing_feasible(study, "setting in these conditions")
-    return _described(study, optimum, selection, 0)
+    pick = _described(study, optimum, selection, 0)
+    # A parameter that is only held has been chosen, so the baseline keeps its own value of it.
+    baseline = _baseline_in(study.record, {n: v for n, v in pinned.items() if n in conditions})
+    return _compared(study, pick, baseline, [optimum], selection) if baseline else pick
 
 
 def _nothing_feasible(study: Study, what: str) -> ResultsNeededError:
+    if unknown := [c.expression for c in study.record.config.limits if math.isnan(c.bound)]:
+        return ResultsNeededError(
+            f"The bounds of {unknown} are unknown, as the baseline has no result for them. "
+            "Complete a trial of the baseline with these metrics first."
+        )
     return ResultsNeededError(
         f"No {what} is likely to meet {[c.expression for c in study.record.config.limits]}. Run "
         "more trials that report these metrics, or loosen a constraint."
@@ -116,26 +161,68 @@ def _described(study: Study, setting: Setting, selection: Selection, place: int)
     is_tested = setting in record.settings
     runs = int(record.tally.counts[record.settings.index(setting)]) if is_tested else 0
     draws = record.config.objective.sign * selection.objective.draws[:, place]
-    low, high = np.quantile(draws, [0.025, 0.975]).tolist()
+    limits = zip(record.config.limits, selection.margins, strict=True)
     return Recommendation(
         parameters=setting,
         mean=float(draws.mean()),
-        interval=(low, high),
+        interval=_interval(draws),
         runs=runs,
         tested=runs > 0,
         confidence=float(selection.chances[place]),
         tolerance=selection.tolerance,
         bonferroni=None,
+        constraints=tuple(_standing(limit, margin, place) for limit, margin in limits),
     )
+
+
+def _standing(limit: Limit, margin: Outlook, place: int) -> Standing:
+    own = margin.draws[:, place]
+    values, wider = (
+        limit.bound + limit.quantity.sign * m for m in (own, margin.widened().draws[:, place])
+    )
+    # Where a metric jumps, a few draws beyond the edge would carry the mean away.
+    estimate, chance = float(np.median(values)), float((own >= 0).mean())
+    return Standing(limit.expression, estimate, _interval(wider), limit.bound, chance)
+
+
+def _baseline_in(record: TrialRecord, conditions: Setting) -> Setting | None:
+    """Return the baseline's setting in these conditions; None unless it has a result."""
+    if record.baseline is None or not record.tally.counts[record.baseline]:
+        return None
+    return record.space.read(record.setting(record.baseline) | conditions)
+
+
+def _compared(
+    study: Study, pick: Recommendation, baseline: Setting, arms: list[Setting], selection: Selection
+) -> Recommendation:
+    """Return the pick with its improvement. `arms` are the selection's first settings."""
+    setting = dict(pick.parameters)
+    if baseline not in arms:  # drawn apart, since it may be no rival for the confidence
+        arms = [setting, baseline]
+        selection = study.best_arm(pick.tolerance).among(arms)
+    draws, place = selection.objective.draws, arms.index(baseline)
+    gains = draws[:, arms.index(setting)] - draws[:, place]
+    interval = _interval(gains)
+    return replace(
+        pick,
+        improvement=float(gains.mean()),
+        improvement_interval=interval,
+        beats_baseline=bool(interval[0] > 0 or selection.feasibility[place] < _SURELY_INFEASIBLE),
+    )
+
+
+def _interval(draws: Array) -> tuple[float, float]:
+    low, high = np.quantile(draws, [0.025, 0.975]).tolist()
+    return low, high
 
 
 def trust_table(study: Study, metric: str | None = None) -> pd.DataFrame:
     """Return a row for each simulation and one for none, about the objectives or one metric."""
     surrogates, config = study.surrogates, study.record.config
     quantities = config.objectives if metric is None else (config.named(metric),)
-    tables = [surrogates.tables[q] for q in quantities if q in surrogates.tables]
+    sources = [surrogates.sources[q] for q in quantities if q in surrogates.sources]
     fits = pd.DataFrame(
-        [{n: e.held_out_r2 for n, e in zip(t.names, t.emulators, strict=True)} for t in tables]
+        [{n: e.held_out_r2 for n, e in zip(t.names, t.predictors, strict=True)} for t in sources]
     ).mean()
     if all(map(surrogates.has_results, quantities)):
         table = pd.DataFrame(study.generator.trust(quantities))

@@ -12,26 +12,28 @@ from ax_priorbo.engine.candidates.allowed import domain_of
 from ax_priorbo.engine.candidates.domain import MOST_TO_ENUMERATE
 from ax_priorbo.engine.candidates.ensemble import Ensemble
 from ax_priorbo.engine.candidates.generator import Generator, Request, Suggestion
-from ax_priorbo.engine.candidates.safe_region import tightened
-from ax_priorbo.engine.errors import SpaceExhaustedError, UnsupportedStudyError
+from ax_priorbo.engine.candidates.safe_region import attainable, tightened
+from ax_priorbo.engine.errors import SpaceExhaustedError, UnsupportedStudyError, as_invalid_source
 from ax_priorbo.engine.fallback import Fallback
 from ax_priorbo.engine.options import Options
+from ax_priorbo.engine.record.cube import Cube
 from ax_priorbo.engine.record.objectives import OptimizationConfig
 from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.record.reach import Reach
 from ax_priorbo.engine.record.record import TrialRecord
+from ax_priorbo.engine.record.simulated import edges_for, predictors_for
 from ax_priorbo.engine.record.space import SearchSpace
 from ax_priorbo.engine.record.trials import Trial
 from ax_priorbo.engine.scheduling.best_arm import BestArm
 from ax_priorbo.engine.scheduling.schedule import Schedule, Step
+from ax_priorbo.engine.scope import StudyScope
 from ax_priorbo.engine.surrogates.fitting import MAP
 from ax_priorbo.engine.surrogates.surrogates import Surrogates
-from ax_priorbo.engine.surrogates.tables import emulators_for
-from ax_priorbo.engine.surrogates.transforms import Cube
 from ax_priorbo.engine.surrogates.trend import trend_warning
 from ax_priorbo.replication.tally import Mask
 
 _SEEDS = 2**31
+_RUNS_TO_KNOW_NOISE = 5  # to within a third
 _GIVE_CONTEXT = "Call client.get_next_trials(1, fixed_parameters={})."
 
 
@@ -63,7 +65,11 @@ class Study:
         warning: type[Warning] = UserWarning,
         fallback_warning: type[Warning] = RuntimeWarning,
     ) -> None:
-        self.options, self._warning, self._fallback = options, warning, Fallback(fallback_warning)
+        self.options, self._warning, self._fallback = (
+            options,
+            warning,
+            Fallback(fallback_warning, options.safety is not None),
+        )
         space = options.restrict(space)
         self.record = TrialRecord.of(space, config, trials, safe=options.safety is not None)
         options.check_serves(self.record.config)
@@ -84,19 +90,25 @@ class Study:
         """The models. The first use checks the tables, and trains any emulator that is missing."""
         if self._surrogates is None:
             options, config = self.options, self.record.config
-            simulations = options.simulations if options.method.uses_simulations else {}
-            emulators = emulators_for(simulations, self.record.space, config, self._warning)
-            if options.method.needs_simulations and not emulators[config.objective]:
+            sources = options.simulations if options.method.uses_simulations else {}
+            runs = self.record.results.for_sources()
+            adapts = options.model.kind.is_adaptive
+            scope = StudyScope(self.record.space, config, options.plant.drift, adapts)
+            with as_invalid_source():
+                sources = {name: source.given(runs, scope) for name, source in sources.items()}
+            predictors = predictors_for(sources, self.record.space, config, self._warning)
+            if options.method.needs_simulations and not predictors[config.objective]:
                 raise UnsupportedStudyError(
                     f"This method needs a simulation of {config.objective.name!r}, but no table "
                     "has it. Add one, or use 'auto'."
                 )
             self._surrogates = Surrogates(
                 self.record.results,
-                emulators,
+                predictors,
                 options.model,
+                edges=edges_for(sources, self.record.space, config),
+                composes=options.adapts,
                 noisy=options.replication is not None,
-                safe=options.safety is not None,
                 drifts=options.plant.drift,
                 fallback=self._fallback,
             )
@@ -122,8 +134,11 @@ class Study:
     @cached_property
     def generator(self) -> Generator:
         """What finds new settings."""
-        safety = self.options.safety and tightened(self.options.safety, self.record.breaches)
-        return Generator(self.surrogates, self.options.acquisition, self.record.awaited, safety)
+        surrogates, safety = self.surrogates, self.options.safety
+        if safety:
+            strict = tightened(safety, self.record.breaches)
+            safety = attainable(surrogates.feasibility, surrogates.tested, safety, strict)
+        return Generator(surrogates, self.options.acquisition, self.record.awaited, safety)
 
     def best_arm(self, tolerance: float | None, untested: Setting | None = None) -> BestArm:
         """Return the joint posterior of the tested settings, and of an `untested` one."""
@@ -170,7 +185,7 @@ class Study:
                 return Suggestion(new.settings, new.notes | step.notes | in_force)
             except SpaceExhaustedError:
                 step = schedule.step_if_exhausted()
-                if step.setting is None:
+                if step.setting is None and (step := self._safe_rerun(pinned)).setting is None:
                     raise
         if self._reach.steps_to(setting := self.record.setting(step.setting)) == 1:
             return Suggestion([setting], step.notes | in_force)
@@ -209,6 +224,19 @@ class Study:
         record, runnable = self.record, self._runnable(pinned)
         near = np.array([self._reach.steps_to(s or {}) == 1 for s in record.settings], dtype=bool)
         return Schedule(self.options, record, runnable, near, self.best_arm, may_end=may_end)
+
+    def _safe_rerun(self, pinned: Setting) -> Step:
+        """Return the safest run that can tell noise from risk, when no new setting is safe."""
+        record, safety = self.record, self.options.safety
+        useful = record.runnable(pinned) & record.sound & record.repeatable
+        useful &= record.tally.counts < _RUNS_TO_KNOW_NOISE
+        is_listed = record.space.size <= MOST_TO_ENUMERATE  # then it has simply been used up
+        if not safety or is_listed or record.seems_quiet or not useful.any():
+            return Step(None, {})
+        risks = np.full(len(useful), np.inf)
+        risks[useful] = self.generator.risks(record.settings_where(useful))
+        risks[(risks > 1 - safety) & ~record.vouched] = np.inf
+        return Step(int(risks.argmin()) if risks.min() < np.inf else None, {"phase": "replicate"})
 
     def _generate(self, request: Request) -> Suggestion:
         in_rounds = self.options.model.fitting.in_rounds

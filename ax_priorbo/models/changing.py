@@ -43,7 +43,9 @@ class ChangingGP(LocalGainGP):
     ) -> None:
         prior = options.get("prior")
         count = 0 if prior is None else prior(train_X[:1]).shape[-1]
-        kinds = len(member_kinds(count, options.get("cautious", False)))
+        kinds = len(
+            member_kinds(count, options.get("cautious", False), len(options.get("calibrated", ())))
+        )
         members = torch.arange(kinds * (1 + (ages is not None))) if members is None else members
         self._context, self._ages, self.drifts = context, ages, members >= kinds
         data = (train_X, train_Y, train_Yvar)

@@ -1,5 +1,6 @@
 """A weighted mixture of models of the same objective."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any, Self, cast
 
@@ -7,6 +8,7 @@ import torch
 from botorch.models.model import Model
 from botorch.posteriors import Posterior
 from botorch.settings import propagate_grads
+from botorch.utils.transforms import is_ensemble
 from gpytorch.likelihoods import FixedNoiseGaussianLikelihood
 from gpytorch.mlls import MarginalLogLikelihood
 from linear_operator.utils.cholesky import psd_safe_cholesky
@@ -16,13 +18,35 @@ from ax_priorbo.models.dense_gp import DenseGP
 from ax_priorbo.models.fittable import FittableModel
 from ax_priorbo.models.fitting.mll import fit_each
 from ax_priorbo.models.fitting.scoring import Scoring, check_weighing, score
-from ax_priorbo.models.gaussian import distribution_of, posterior_on_demand
+from ax_priorbo.models.gaussian import GaussianModel, distribution_of, posterior_on_demand
 from ax_priorbo.models.observed import check_observations, common_shape
 
 
+class Draws(GaussianModel):
+    """A batch of members that have no data of their own, and are known only point by point."""
+
+    @abstractmethod
+    def marginals(self, X: Tensor, observation_noise: bool = False) -> tuple[Tensor, Tensor]:
+        """Return the `members x q` means and variances at `q x d` points."""
+
+    @abstractmethod
+    def believing(self, X: Tensor, noise: Tensor | None = None) -> Self:
+        """Return the members after each has seen its own values at `q x d` points."""
+
+    def moments(self, X: Tensor, observation_noise: bool | Tensor = False) -> tuple[Tensor, Tensor]:
+        """Map `... x 1 x q x d` points to `... x members x q` means, and diagonal covariances."""
+        flat = self.marginals(X.reshape(-1, X.shape[-1]), observation_noise is True)
+        mean, variance = (m.T.reshape(*X.shape[:-3], X.shape[-2], -1).mT for m in flat)
+        if isinstance(observation_noise, Tensor):
+            variance = variance + observation_noise[..., 0]
+        return mean, variance.diag_embed()
+
+
 def _moments(model: Model, X: Tensor, noise: bool | Tensor = False) -> tuple[Tensor, Tensor]:
-    if isinstance(model, DenseGP):
+    if isinstance(model, DenseGP | Draws):
         return model.moments(X, noise)
+    if is_ensemble(model) and X.ndim > 2:  # it adds the members' dimension itself
+        X = X.squeeze(-3)
     normal = distribution_of(model.posterior(X, observation_noise=noise))
     return normal.mean, normal.covariance_matrix
 
@@ -34,6 +58,8 @@ def _size(model: Model) -> int:
 
 def _marginals(model: Model, X: Tensor) -> tuple[Tensor, Tensor]:
     """Return the means and variances at `q x d` points: `M x q`, with M = 1 unless batched."""
+    if isinstance(model, Draws):
+        return model.marginals(X)
     if isinstance(model, DenseGP) and model.batch_shape == model.member_shape:
         mean, variance = model.marginals(X)
         return mean.reshape(-1, len(X)), variance.reshape(-1, len(X))
@@ -42,6 +68,8 @@ def _marginals(model: Model, X: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _conditioned(model: Model, X: Tensor, Y: Tensor, noise: Tensor | None) -> Model:
+    if is_ensemble(model) and X.ndim == 2:  # each of its members holds the data
+        X, Y = (rows.expand(_size(model), -1, -1) for rows in (X, Y))
     likelihood = None if isinstance(model, FittableModel) else getattr(model, "likelihood", None)
     if noise is None and isinstance(likelihood, FixedNoiseGaussianLikelihood):
         noise = likelihood.noise.mean().expand(*X.shape[:-1], 1)  # such a model has no default
@@ -155,13 +183,16 @@ class Committee(FittableModel):
             )
         return type(self)(models, weights)
 
-    def believing(self, X: Tensor) -> Self:
+    def believing(self, X: Tensor, noise: Tensor | None = None) -> Self:
         """Return the committee after each member has seen its own prediction at `q x d` points."""
-        models = []
+        models: list[Model] = []
         for model in self.models:
+            if isinstance(model, Draws):
+                models.append(model.believing(X, noise))
+                continue
             with torch.no_grad():
                 prediction = _moments(model, X)[0].unsqueeze(-1)
-            models.append(_conditioned(model, X, prediction, None))
+            models.append(_conditioned(model, X, prediction, noise))
         return type(self)(models, self.weights)
 
     def given(self, X: Tensor, Y: Tensor, Yvar: Tensor | None = None) -> Self:

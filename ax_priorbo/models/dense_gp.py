@@ -7,13 +7,15 @@ import torch
 from botorch.models.transforms.input import InputTransform
 from botorch.models.transforms.outcome import OutcomeTransform
 from botorch.settings import propagate_grads
+from gpytorch.distributions import MultivariateNormal
 from gpytorch.means import Mean
-from gpytorch.mlls import MarginalLogLikelihood
+from gpytorch.mlls import ExactMarginalLogLikelihood, MarginalLogLikelihood
+from linear_operator import to_linear_operator
 from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 
 from ax_priorbo.models.conditioning import ConditionableGP
-from ax_priorbo.models.fitting.mll import fit_by_mll, mll_loss
+from ax_priorbo.models.fitting.mll import fit_by_mll
 from ax_priorbo.models.gaussian import gaussian_log_density
 from ax_priorbo.models.hyperparameters import BoundedNormal
 from ax_priorbo.models.kernels.base import FeatureKernel
@@ -99,7 +101,13 @@ class DenseGP(ConditionableGP):
 
     def compute_custom_loss(self, mll: MarginalLogLikelihood) -> Tensor:
         """Return `-mll` for each member. BoTorch's optimisers call this, in place of `forward`."""
-        return mll_loss(self._current(), mll)
+        model = self._current()
+        if type(mll) is ExactMarginalLogLikelihood:  # per observation, and with the priors
+            return -model.log_posterior() / model.train_X.shape[-2]
+        mean, covariance = model._prior_on(model._fitting_features())
+        latent = to_linear_operator(covariance - model.noise().diag_embed())
+        mean = mean.expand(latent.shape[:-1])
+        return -mll(MultivariateNormal(mean, latent), model.train_targets.expand_as(mean))
 
     def marginals(self, X: Tensor) -> tuple[Tensor, Tensor]:
         """Return the posterior means and variances at `q x d` points, each `batch_shape x q`."""

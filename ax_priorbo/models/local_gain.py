@@ -10,9 +10,9 @@ simulation may be higher or lower in reality, so a search visits the other peaks
 fitted, because a few good results vary far less than the simulation does over the whole space.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import torch
 from botorch.models.transforms.input import InputTransform
@@ -32,6 +32,25 @@ from ax_priorbo.models.transforms import Transforms
 
 _UNIFORM_SHARE = 0.02
 _ODDS_OF_PLAIN = 2.0
+
+
+class Calibrated(NamedTuple):
+    """A simulation that has been fitted to the plant, and so speaks in the results' units.
+
+    Attributes:
+        column: Its place among the prior's.
+        in_results: Maps that column's values to standardised results.
+        unit: About how many of those one of its own is worth.
+        slack: The size of its likely errors, as a share of those of any other simulation.
+        discount: Of its log odds: for the likelihood that the results owe to its having been
+            fitted to them, and for what it cannot explain.
+    """
+
+    column: int
+    in_results: Callable[[Tensor], Tensor]
+    unit: float
+    slack: float
+    discount: float
 
 
 class _MeanOfKernel(Mean):
@@ -60,13 +79,14 @@ class LocalGainGP(MultiMemberGP):
         rough: As for `LocalGainKernel`.
         doubt: Likewise.
         cautious: Likewise. There is then no blend, which would be too sure of itself.
+        calibrated: Each gets one more member, which takes it at its word.
         members: The indices of the members wanted, if not each of them once.
         as_committee: Whether to predict as one model, the `committee`, and not as a batch.
         input_transform: As for `DenseGP`.
         outcome_transform: Likewise.
 
     Attributes:
-        kinds: What each member is: `local-gain`, `plain`, `consensus` or `blend`.
+        kinds: What each member is: `local-gain`, `plain`, `consensus`, `blend` or `calibrated`.
     """
 
     covar_module: LocalGainKernel
@@ -83,6 +103,7 @@ class LocalGainGP(MultiMemberGP):
         rough: bool = False,
         doubt: Prior | None = None,
         cautious: bool = False,
+        calibrated: Sequence[Calibrated] = (),
         members: Tensor | None = None,
         as_committee: bool = False,
         input_transform: InputTransform | None = None,
@@ -93,16 +114,30 @@ class LocalGainGP(MultiMemberGP):
         X, Y, Yvar = transforms.fit(*data, categorical)
         prior = _no_simulations if prior is None else prior
         count = prior(X).shape[-1]
-        kinds = member_kinds(count, cautious)
-        joint = kinds[count + 1 :]
+        kinds = member_kinds(count, cautious, len(calibrated))
+        joint = [kind for kind in kinds if kind in ("consensus", "blend")]
         evenly = train_X.new_ones(len(joint), count) / count
         shares = torch.cat([torch.eye(count + 1, count).to(train_X), evenly])
+        shares = torch.block_diag(shares, torch.eye(len(calibrated)).to(shares))
+        known = X.new_tensor(
+            [(0, 0)] * (len(kinds) - len(calibrated)) + [c[2:4] for c in calibrated]
+        )
         members = torch.arange(len(kinds)) if members is None else members
-        kinds, shares = [kinds[member] for member in members], shares[members]
-        options: dict[str, Any] = {"categorical": categorical, "rough": rough}
-        options |= {"doubt": doubt, "cautious": cautious}
-        close = torch.tensor([kind == "blend" for kind in kinds])
-        kernel = self._kernel(prior, shares, X, close=close, **options)
+        kinds, shares, known = (
+            [kinds[member] for member in members],
+            shares[members],
+            known[members],
+        )
+        options: dict[str, Any] = {"categorical": categorical, "rough": rough, "cautious": cautious}
+        kernel = self._kernel(
+            _with_calibrated(prior, calibrated),
+            shares,
+            X,
+            close=torch.tensor([kind == "blend" for kind in kinds]),
+            doubt=doubt and partial(_padded, doubt, len(calibrated)),
+            calibrated=known,
+            **options,
+        )
         super().__init__(
             *data,
             mean_module=_MeanOfKernel(kernel),
@@ -112,18 +147,30 @@ class LocalGainGP(MultiMemberGP):
             **transforms._asdict(),
         )
         self.kinds, self._members = kinds, members
-        odds = {"local-gain": 1.0, "plain": _ODDS_OF_PLAIN, **dict.fromkeys(joint, count)}
-        self._odds = train_X.new_tensor([odds[kind] for kind in kinds])
-        self._alike = partial(type(self), X, Y, Yvar, prior=prior, noise=noise, **options)
+        columns = [*range(count), *(c.column for c in calibrated)]
+        self._simulation_of = torch.eye(count).to(X)[columns]
+        odds = {"plain": _ODDS_OF_PLAIN, **dict.fromkeys(joint, count)}
+        discount = X.new_zeros(count).put(
+            torch.tensor(columns[count:], dtype=torch.long),
+            X.new_tensor([c.discount for c in calibrated]),
+        )
+        self._log_odds = (
+            X.new_tensor([odds.get(kind, 1.0) for kind in kinds]).log()
+            - 2 * known[:, 1].where(known[:, 0] > 0, 1).log()
+            - shares @ discount[columns]
+        )
+        options |= {"prior": prior, "noise": noise, "doubt": doubt, "calibrated": calibrated}
+        self._alike = partial(type(self), X, Y, Yvar, **options)
         self._first_data: Observed | None = self._data
 
     @torch.no_grad()
     def weights(self) -> Tensor:
         """Return the fitted members' posterior probabilities, with 2 % spread evenly.
 
-        Beforehand, the consensus and the blend are each as likely as all single simulations.
+        Beforehand, the consensus and the blend are each as likely as all single simulations. A
+        calibrated member is likelier the better its simulation explains the plant.
         """
-        probability = (self.log_posterior() + self._odds.log()).softmax(dim=0)
+        probability = (self.log_posterior() + self._log_odds).softmax(dim=0)
         return probability.lerp(probability.mean(), _UNIFORM_SHARE)
 
     def committee(self) -> Committee:
@@ -135,7 +182,7 @@ class LocalGainGP(MultiMemberGP):
         """Return `M x J` shares: how far each member's prediction rests on each simulation."""
         sizes = self.covar_module.coefficients(self._features, self._solution().coefficients).abs()
         # The small term serves a member whose gain is 0.
-        sizes = sizes + 1e-12 * self.covar_module.shares.squeeze(-1)
+        sizes = (sizes + 1e-12 * self.covar_module.shares.squeeze(-1)) @ self._simulation_of
         return (sizes / sizes.sum(dim=-1, keepdim=True)).nan_to_num()
 
     def representatives(self, count: int) -> Tensor:
@@ -194,10 +241,25 @@ class LocalGainGP(MultiMemberGP):
         return self.covar_module.expectation(features)  # which spares running the simulations again
 
 
-def member_kinds(simulations: int, cautious: bool) -> list[str]:
+def member_kinds(simulations: int, cautious: bool, calibrated: int = 0) -> list[str]:
     """Return `LocalGainGP.kinds` for so many simulations."""
     joint = [] if simulations < 2 else ["consensus"] if cautious else ["consensus", "blend"]
-    return [*["local-gain"] * simulations, "plain", *joint]
+    return [*["local-gain"] * simulations, "plain", *joint, *["calibrated"] * calibrated]
+
+
+def _with_calibrated(prior: Prior, calibrated: Sequence[Calibrated]) -> Prior:
+    """Return the prior with one more column for each: the results that it expects, over `unit`."""
+
+    def extended(X: Tensor) -> Tensor:
+        values = prior(X)
+        more = [c.in_results(values[..., c.column, None]) / c.unit for c in calibrated]
+        return torch.cat([values, *more], dim=-1)
+
+    return extended if calibrated else prior
+
+
+def _padded(doubt: Prior, count: int, X: Tensor) -> Tensor:
+    return torch.nn.functional.pad(doubt(X), (0, count))
 
 
 def _no_simulations(X: Tensor) -> Tensor:

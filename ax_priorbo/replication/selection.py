@@ -51,19 +51,29 @@ class Selection:
         margins: For each constraint, by how much it is met; drawn jointly with the objective.
         tolerance: In the objective's units.
         least: The feasibility that the pick must have.
+        common: Draws of one objective for all settings alike. They replace as many of the others
+            in means and intervals, but make no setting any more likely to be right.
 
     Attributes:
         objective: `widened`, for means and intervals. The comparisons use it as it was given.
+        margins: As given.
         chances: Each setting's probability of being right.
         feasibility: Each setting's probability of meeting every constraint.
     """
 
     def __init__(
-        self, objective: Outlook, margins: Sequence[Outlook], tolerance: float, least: float = 0.5
+        self,
+        objective: Outlook,
+        margins: Sequence[Outlook],
+        tolerance: float,
+        least: float = 0.5,
+        common: Array | None = None,
     ) -> None:
         self.least = least
-        self._objective, self._margins, self.tolerance = objective, margins, tolerance
+        self._objective, self.margins, self.tolerance = objective, margins, tolerance
         self.objective = objective.widened()
+        if common is not None:
+            self.objective.draws[: len(common)] = common[:, None]
         feasible = np.ones(objective.draws.shape, dtype=bool)
         for margin in margins:
             feasible &= margin.draws >= 0
@@ -147,12 +157,12 @@ class Selection:
         return ranked[: max(1, int((threats[ranked] >= 0.02 * len(winners)).sum()))]
 
     def _errors(self, rng: np.random.Generator) -> Array:
-        return rng.standard_normal((1 + len(self._margins), _FANTASIES))
+        return rng.standard_normal((1 + len(self.margins), _FANTASIES))
 
     def _log_likelihoods(self, setting: int, runs: int, errors: Array) -> Array:
         """Return `fantasies x draws`: the first draws serve as truths for the imagined runs."""
         total = np.zeros((_FANTASIES, min(len(self._right), _LOOKAHEAD_DRAWS)), dtype=np.float32)
-        for outlook, error in zip((self._objective, *self._margins), errors, strict=True):
+        for outlook, error in zip((self._objective, *self.margins), errors, strict=True):
             values = outlook.draws[:_LOOKAHEAD_DRAWS, setting]
             # A result far sharper than the draws are spread would leave only one of them.
             deviation = max(outlook.noise[setting] / np.sqrt(runs), 0.05 * values.std())

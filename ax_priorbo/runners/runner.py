@@ -8,17 +8,22 @@ from ax import Client
 from ax.api.protocols.metric import IMetric
 from ax.api.protocols.runner import IRunner
 from ax.api.types import TParameterization
+from ax.core.base_trial import BaseTrial
 from ax.core.metric import Metric
 from ax.core.trial_status import TrialStatus
 from ax.exceptions.core import UnsupportedError, UserInputError
 from ax.utils.common.logger import get_logger
 
-from ax_priorbo.runners.call import Function
-from ax_priorbo.runners.execution import Pool, metrics_in
+from ax_priorbo.engine.record.formulas import Formula
+from ax_priorbo.execution.call import Function
+from ax_priorbo.execution.returned import split_trace
+from ax_priorbo.runners.execution import metrics_in, plant_of, pool_of
+from ax_priorbo.sources.recording import recording
+from ax_priorbo.strategy.bounds import OUTCOME_KEY
+from ax_priorbo.strategy.experiment import keep_trace
+from ax_priorbo.strategy.formulas import ATTACHED_KEY, FORMULA_KEY, formulas_in, text_of
 
 logger = get_logger(__name__)
-
-_OUTCOME = "outcome"
 
 
 class ExecutorRunner(IRunner):
@@ -31,7 +36,8 @@ class ExecutorRunner(IRunner):
     Args:
         client: With its experiment and optimisation configured.
         function: Takes the parameters by name, and returns the metrics as `complete_trial` takes
-            them; or a number, if there is one objective.
+            them; or a number, if there is one objective. Under `"trace"` it may add what
+            `attach_trace` takes.
         executor: Where to call it. The default is a pool with a process for each core.
     """
 
@@ -40,7 +46,7 @@ class ExecutorRunner(IRunner):
     ) -> None:
         if not callable(function):
             raise UserInputError(f"`function` must be callable, not {type(function).__name__}.")
-        self._client, self._function, self._pool = client, function, Pool(executor)
+        self._client, self._function, self._pool = client, function, pool_of(executor)
         self._futures: dict[int, Future[Any]] = {}
 
     def __enter__(self) -> Self:
@@ -52,6 +58,9 @@ class ExecutorRunner(IRunner):
                 f"Trials {strangers} are running, but not on this runner, so it would wait for "
                 "ever. Complete them, or call client.mark_trial_abandoned."
             )
+        inputs = {name for formula in self._formulas().values() for name, _ in formula.inputs}
+        if untracked := sorted(inputs - experiment.metrics.keys()):  # Ax fetches only its own
+            self._client.configure_tracking_metrics(untracked)
         self._client.configure_metrics([*map(ReportedMetric.like, experiment.metrics.values())])
         self._client.configure_runner(self)
         return self
@@ -99,8 +108,21 @@ class ExecutorRunner(IRunner):
             logger.warning(f"Trial {trial_index} failed: {error!r}. {self._pool.breakdown or ''}")
             trial.update_run_metadata({"error": repr(error)})
             return TrialStatus.FAILED
-        trial.update_run_metadata({_OUTCOME: metrics_in(future.result(), self._client)})
+        if (trace := split_trace(future.result())[1]) is not None:
+            _attach(trial, trace)
+        outcome = metrics_in(future.result(), self._client)
+        reported = {*outcome}
+        for name, formula in self._formulas().items():  # or Ax would miss its objective
+            if value := formula.of({key: outcome[n] for n, key in formula.inputs if n in outcome}):
+                outcome.setdefault(name, value)
+        derived = (
+            {ATTACHED_KEY: sorted(outcome.keys() - reported)} if outcome.keys() - reported else {}
+        )
+        trial.update_run_metadata({OUTCOME_KEY: outcome, **derived})
         return TrialStatus.COMPLETED
+
+    def _formulas(self) -> dict[str, Formula]:
+        return formulas_in(self._client._experiment, plant_of(self._client).formulas)
 
     def _end_if_broken(self) -> None:
         """Leave `run_trials` if no trial can start, but only once every started one is read."""
@@ -132,7 +154,8 @@ class ReportedMetric(IMetric):
         """Return one that differs from `metric` only in where its values come from."""
         # A subclass may compute its signature, by which Ax finds the earlier results.
         signature = None if metric.signature == metric.name else metric.signature
-        reported = cls(metric.name, metric.lower_is_better, metric.properties, signature)
+        properties = metric.properties | ({FORMULA_KEY: text} if (text := text_of(metric)) else {})
+        reported = cls(metric.name, metric.lower_is_better, properties, signature)
         if metric.db_id is not None:  # so that a database updates its row
             reported.db_id = metric.db_id
         return reported
@@ -146,11 +169,20 @@ class ReportedMetric(IMetric):
         self, trial_index: int, trial_metadata: Mapping[str, Any]
     ) -> tuple[int, tuple[float, float]]:
         """Return the mean and SEM, at step 0."""
-        outcome = trial_metadata[_OUTCOME]
+        outcome = trial_metadata[OUTCOME_KEY]
         if self.name not in outcome:
             raise KeyError(f"The function returned {list(outcome)}, but not {self.name!r}.")
         mean, sem = outcome[self.name]
         return 0, (mean, sem)
+
+
+def _attach(trial: BaseTrial, trace: Any) -> None:
+    """Ax saves the trial next, since its status changes."""
+    try:
+        keep_trace(trial, recording(trace))
+    except Exception as error:  # whatever is wrong with the trace, the run's metrics are dear
+        logger.warning(f"Trial {trial.index} keeps its metrics, but not its trace. {error}")
+        trial.update_run_metadata({"trace_error": str(error)})
 
 
 def _not_saved() -> NoReturn:

@@ -3,6 +3,7 @@
 import json
 import os
 import zlib
+from collections.abc import Iterable
 from contextlib import nullcontext
 from copy import copy
 from pathlib import Path
@@ -15,15 +16,19 @@ from ax.exceptions.core import AxError, UnsupportedError, UserInputError
 from ax.storage.json_store.decoder import object_from_json
 from ax.storage.json_store.encoder import object_to_json
 
+from ax_priorbo.sources.simulator.simulator import Simulator
 from ax_priorbo.storage.files import replace_file
+from ax_priorbo.storage.options import CannotLoadError
 from ax_priorbo.storage.registry import FORMAT_VERSION, check_version
+from ax_priorbo.strategy.clients import node_of
+from ax_priorbo.strategy.errors import ax_errors
 from ax_priorbo.strategy.node import PriorNode
 
 FORMAT = "ax_priorbo study"
 
 
 def save(client: Client, path: str | os.PathLike[str]) -> None:
-    """Write the whole study, tables and emulators included, to one JSON file.
+    """Write the whole study, tables, emulators and traces included, to one JSON file.
 
     The file is replaced in one step: if anything fails, what was there before is untouched.
     """
@@ -44,8 +49,28 @@ def save(client: Client, path: str | os.PathLike[str]) -> None:
     replace_file(Path(path).resolve(), json.dumps(study, default=_timestamp))
 
 
-def load(path: str | os.PathLike[str]) -> Client:
-    """Return the client that `save` wrote, ready to go on. No code in the file is run."""
+def load(path: str | os.PathLike[str], *, simulators: Iterable[Simulator] = ()) -> Client:
+    """Return the client that `save` wrote, ready to go on. No code in the file is run.
+
+    A file holds no function. `simulators` gives the study its own back, by their names. Without
+    them it opens whole, but they cannot be run or fitted to new trials.
+    """
+    client = _read(path)
+    if given := [simulators] if isinstance(simulators, Simulator) else [*simulators]:
+        node = node_of(client)
+        saved = node.options.simulations
+        with ax_errors():
+            node.options = node.options.revised(add_simulations=given)
+        if strangers := [name for name in node.options.simulations if name not in saved]:
+            own = [name for name, source in saved.items() if isinstance(source, Simulator)]
+            raise UserInputError(
+                f"The study's simulators are {own}, not {strangers}. Give each the name that it "
+                "had, or add a new one with revise(client, add_simulations=[...])."
+            )
+    return client
+
+
+def _read(path: str | os.PathLike[str]) -> Client:
     content = Path(path).read_bytes()
     try:
         study = json.loads(content)
@@ -62,6 +87,8 @@ def load(path: str | os.PathLike[str]) -> Client:
         client._experiment.data = Data(df=pd.DataFrame(study["results"]))
         client._random_seed = study["random_seed"]
         client._maybe_early_stopping_strategy = object_from_json(study["early_stopping"])
+    except CannotLoadError:
+        raise
     except (
         AxError,
         AssertionError,
@@ -72,6 +99,10 @@ def load(path: str | os.PathLike[str]) -> Client:
         ValueError,
         zlib.error,
     ) as error:
+        if str(error).startswith(
+            "The emulator's "
+        ):  # its class is unknown, and this has the remedy
+            raise CannotLoadError(str(error)) from error
         raise UserInputError(_damaged(path, error)) from error
     return client
 

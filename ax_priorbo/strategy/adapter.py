@@ -39,12 +39,12 @@ def completed_data(record: TrialRecord, experiment: Experiment) -> Data:
     """Return the results of the completed trials as the record counts them."""
     names = {metric.signature: name for name, metric in experiment.metrics.items()}
     rows = [
-        (trial.index, trial.arm, names[metric], metric, *value)
+        (trial.index, trial.arm, names[metric], metric, mean, sem if sem < math.inf else math.nan)
         for trial, number, outcome in zip(
             record.trials, record.numbers, record.outcomes, strict=True
         )
         if trial.status is Status.COMPLETED and record.settings[number] is not None
-        for metric, value in outcome.items()
+        for metric, (mean, sem) in outcome.items()
         if metric in names
     ]
     columns = ["trial_index", "arm_name", "metric_name", "metric_signature", "mean", "sem"]

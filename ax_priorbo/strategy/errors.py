@@ -20,7 +20,7 @@ class TableError(UserInputError, ValueError):
 
 _IN_AX: dict[type[errors.EngineError], type[Exception]] = {
     errors.InvalidInputError: UserInputError,
-    errors.InvalidTableError: TableError,
+    errors.InvalidSourceError: TableError,
     errors.UnsupportedStudyError: UnsupportedError,
     errors.ResultsNeededError: DataRequiredError,
     errors.StudyCompleteError: OptimizationComplete,

@@ -14,10 +14,12 @@ from botorch.utils.datasets import SupervisedDataset
 from linear_operator.operators import KernelLinearOperator, LinearOperator
 from torch import Tensor
 
+from ax_priorbo.engine.record.cube import Cube
 from ax_priorbo.engine.record.parameters import Choice
 from ax_priorbo.engine.study import Study
-from ax_priorbo.engine.surrogates.surrogates import FittedModel, Surrogates
-from ax_priorbo.engine.surrogates.transforms import Cube
+from ax_priorbo.engine.surrogates import surrogate as engine
+from ax_priorbo.engine.surrogates.surrogates import Surrogates
+from ax_priorbo.engine.surrogates.training_data import Runs
 from ax_priorbo.models.gaussian import GaussianModel
 
 
@@ -34,9 +36,9 @@ def _on_cube(X: Tensor, cube: Cube) -> Tensor:
 class InAxUnits(GaussianModel):
     """A fitted model as Ax needs it: from transformed parameters to the metric's own units."""
 
-    def __init__(self, fitted: FittedModel) -> None:
+    def __init__(self, fitted: engine.Surrogate) -> None:
         super().__init__()
-        self.fitted, self.committee = fitted, fitted.members.committee
+        self.fitted, self.committee = fitted, fitted.committee
 
     def moments(
         self, X: Tensor, observation_noise: bool | Tensor = False
@@ -75,7 +77,7 @@ class PriorSurrogate(Surrogate):
         self._last_search_space_digest = digest
 
     @cached_property
-    def fitted(self) -> list[FittedModel]:
+    def fitted(self) -> list[engine.Surrogate]:
         """In the order of the outcomes."""
         return [*map(self._surrogates.model_of_metric, self.outcomes)]
 
@@ -122,7 +124,9 @@ class PriorGenerator(BoTorchGenerator):
     ) -> tuple[Tensor, Tensor]:
         """Predict `X_test` from a fold's data, without fitting again."""
         cube, pairs = self.study.surrogates.cube, zip(self.surrogate.fitted, datasets, strict=True)
-        models = [model.given(_on_cube(fold.X, cube), fold.Y, fold.Yvar) for model, fold in pairs]
+        models = [
+            model.given(Runs(_on_cube(fold.X, cube), fold.Y, fold.Yvar)) for model, fold in pairs
+        ]
         return _predict(models, X_test, use_posterior_predictive)
 
     def evaluate_acquisition_function(  # type: ignore[override]
@@ -141,7 +145,7 @@ class PriorGenerator(BoTorchGenerator):
 
 
 @torch.no_grad()
-def _predict(models: Sequence[FittedModel], X: Tensor, noisy: bool) -> tuple[Tensor, Tensor]:
+def _predict(models: Sequence[engine.Surrogate], X: Tensor, noisy: bool) -> tuple[Tensor, Tensor]:
     unit = _on_cube(X, models[0].data.cube)
     means, variances = zip(*(model.predict(unit, noisy) for model in models), strict=True)
     return torch.stack(means, dim=-1), torch.stack(variances, dim=-1).diag_embed()

@@ -25,12 +25,16 @@ from ax.utils.common.logger import get_logger
 
 from ax_priorbo.engine.candidates.generator import Suggestion
 from ax_priorbo.engine.options import Options
+from ax_priorbo.engine.outcomes.outliers import Fate
+from ax_priorbo.engine.record.formula_warnings import formula_warnings
 from ax_priorbo.engine.record.record import TrialRecord
-from ax_priorbo.engine.scheduling.sem_warnings import sem_warnings
+from ax_priorbo.engine.record.sem_warnings import sem_warnings
 from ax_priorbo.engine.study import Study
 from ax_priorbo.strategy.adapter import PriorAdapter, PriorGenerators, completed_data
+from ax_priorbo.strategy.bounds import to_note
 from ax_priorbo.strategy.errors import ax_errors
-from ax_priorbo.strategy.experiment import METADATA_KEY, config_of, trials_of
+from ax_priorbo.strategy.experiment import METADATA_KEY, study_of
+from ax_priorbo.strategy.formulas import attach_derived
 from ax_priorbo.strategy.search_space import space_of
 
 logger = get_logger(__name__)
@@ -66,12 +70,10 @@ class PriorNode(GenerationNode):
     def study(self, data: Data | None = None, in_call: Sequence[GeneratorRun] = ()) -> Study:
         """Read the experiment as it is now; see `trials_of` for the arguments."""
         experiment = self.experiment
-        trials = trials_of(experiment, data, in_call)
         self._latest = study = Study(
             self.options,
             space_of(experiment.search_space),
-            config_of(experiment, trials),
-            trials,
+            *study_of(experiment, self.options.plant.formulas, data, in_call),
             earlier=self._latest,
             warning=AxWarning,
             fallback_warning=AxOptimizationWarning,
@@ -80,13 +82,17 @@ class PriorNode(GenerationNode):
             self.generator_spec._fitted_adapter = None
             self._warn_of_outliers(study.record)
             self._warn_of_sems(study.record)
+            for message in sorted({*formula_warnings(study.record)} - self._warned):
+                self._warned.add(message)
+                warnings.warn(message, AxWarning, stacklevel=2)
         return study
 
     def _warn_of_outliers(self, record: TrialRecord) -> None:
         """A crash is news only once, but a result that is set aside stays worth a reminder."""
-        for outlier in record.outliers:
-            message = outlier.warning(record.trials[outlier.run].index)
-            if outlier.replacement is None or message not in self._warned:
+        for run, quantity, value, fate in record.outliers:
+            found = f"Trial {record.trials[run].index} has {quantity.name} = {value:.4g}"
+            message = f"{found}, {fate.value}"
+            if fate is not Fate.KEPT or message not in self._warned:
                 self._warned.add(message)
                 warnings.warn(message, AxWarning, stacklevel=2)
 
@@ -144,6 +150,8 @@ class PriorNode(GenerationNode):
         **generator_gen_kwargs: Any,
     ) -> GeneratorRun:
         began, study = time.monotonic(), self.study(data, self._in_call)
+        if data is None:
+            attach_derived(experiment, study.record)
         fixed = generator_gen_kwargs.get("fixed_features")
         suggestion = study.suggest(
             self.seed, fixed=fixed and fixed.parameters, arms=n or 1, may_end=not self._in_call
@@ -154,7 +162,8 @@ class PriorNode(GenerationNode):
             model_predictions=_predictions(study, suggestion),
             gen_time=time.monotonic() - began,
             generator_key=PriorGenerators.PRIOR.value,
-            gen_metadata={METADATA_KEY: suggestion.notes},
+            gen_metadata={METADATA_KEY: suggestion.notes}
+            | to_note(experiment, study.record.trials),
         )
 
     def _fit(self, experiment: Experiment, data: Data | None = None, **_: Any) -> None:
@@ -179,6 +188,8 @@ class PriorNode(GenerationNode):
         if data is None and experiment.data.empty:
             return None
         study, spec = self.study(data), self.generator_spec
+        if data is None:
+            attach_derived(experiment, study.record)
         if spec._fitted_adapter is None or spec.fitted_adapter._experiment is not experiment:
             if (completed := completed_data(study.record, experiment)).empty:
                 return None
@@ -199,7 +210,7 @@ def _predictions(study: Study, suggestion: Suggestion) -> TModelPredict | None:
     X = surrogates.cube.points(suggestion.settings)
     for quantity in surrogates.config.quantities:
         if len(quantity.terms) == 1 and surrogates.has_results(quantity):
-            mean, variance = surrogates.model(quantity).predict(X)
+            mean, variance = surrogates.stable.model(quantity).predict(X)
             means[quantity.name], variances[quantity.name] = mean.tolist(), variance.tolist()
     zeros = dict.fromkeys(means, [0.0] * len(X))
     return (means, {m: zeros | {m: variances[m]} for m in means}) if means else None

@@ -3,9 +3,13 @@
 from collections.abc import Mapping
 
 import pandas as pd
+from ax.exceptions.core import UserInputError
 
 from ax_priorbo.engine.recommendation import Recommendation, recommendation, trust_table
 from ax_priorbo.engine.record.parameters import Value
+from ax_priorbo.engine.study import Study
+from ax_priorbo.sources.simulator.fit import Fit
+from ax_priorbo.sources.simulator.simulator import Simulator
 from ax_priorbo.strategy.clients import AnyClient, node_of
 from ax_priorbo.strategy.errors import ax_errors
 
@@ -40,3 +44,50 @@ def trust(client: AnyClient, *, metric: str | None = None) -> pd.DataFrame:
     """
     with ax_errors():
         return trust_table(node_of(client).study(), metric)
+
+
+def fitted_constants(client: AnyClient) -> pd.DataFrame:
+    """Return a row for each constant of each `Simulator`, from all trials so far.
+
+    `estimate` is the value in use, and `low` and `high` are the ends of its 95 % interval.
+    `determined` says whether the trials have narrowed its range, and `at_bound` whether it sits at
+    an end of that range. A model that lacks an effect bends its constants to make up for it, so
+    they need not be the plant's. The papers' methods fit no constants, so under them this raises.
+    """
+    study = node_of(client).study()
+    if not any(simulator._memory.fit.bounds for simulator in simulators_of(study).values()):
+        raise UserInputError(
+            "This study has no Simulator with constants. Pass one to prior_strategy, as in "
+            "Simulator(model, constants={'mass': (0.6, 1.8)})."
+        )
+    if reason := why_unfitted(study):
+        raise UserInputError(reason)
+    tables = {name: fit.table() for name, fit in fits_of(study).items() if fit.bounds}
+    return pd.concat(tables, names=["simulator", "constant"])
+
+
+def simulators_of(study: Study) -> dict[str, Simulator]:
+    """Return the study's simulations that can be run, by name."""
+    return {n: s for n, s in study.options.simulations.items() if isinstance(s, Simulator)}
+
+
+def why_unfitted(study: Study) -> str | None:
+    """Return why the study's method fits no simulator, with the remedy; None if it does."""
+    remedy = "To fit it to the runs, use method='auto'."
+    if not study.options.method.uses_simulations:
+        return f"This method makes no use of a simulator, and fits nothing. {remedy}"
+    if not study.options.model.kind.is_adaptive:
+        return (
+            "This method sweeps a simulator into a table, with any constants at the middle of "
+            f"their ranges, and fits nothing. {remedy}"
+        )
+    return None
+
+
+def fits_of(study: Study) -> dict[str, Fit]:
+    """Return each simulator's fit, brought up to date; none if the method fits nothing."""
+    if why_unfitted(study) or not (simulators := simulators_of(study)):
+        return {}
+    with ax_errors():
+        study.check_tables()
+    return {name: simulator._memory.fit for name, simulator in simulators.items()}

@@ -13,17 +13,16 @@ from botorch.utils.datasets import SupervisedDataset
 from torch import Tensor
 
 from ax_priorbo.engine.options import Options
+from ax_priorbo.engine.record.cube import Cube
 from ax_priorbo.engine.record.objectives import OptimizationConfig, Quantity
 from ax_priorbo.engine.record.parameters import Setting
-from ax_priorbo.engine.surrogates.emulated import EmulatedTables
-from ax_priorbo.engine.surrogates.tables import emulators_for
-from ax_priorbo.engine.surrogates.transforms import Cube
+from ax_priorbo.engine.record.simulated import Simulated, predictors_for
 from ax_priorbo.models.priors import ScaledPrior
-from ax_priorbo.simulations.emulators.emulator import Emulator
-from ax_priorbo.simulations.query import probes
-from ax_priorbo.simulations.simulation import Simulation
+from ax_priorbo.sources.predictor import Predictor
+from ax_priorbo.sources.query import probes
+from ax_priorbo.sources.table.simulation import Simulation
 from ax_priorbo.strategy.errors import ax_errors
-from ax_priorbo.strategy.modular.features import FeaturePrior
+from ax_priorbo.strategy.features import FeaturePrior
 from ax_priorbo.strategy.search_space import space_of
 
 ParameterConfig = RangeParameterConfig | ChoiceParameterConfig | DerivedParameterConfig
@@ -64,10 +63,12 @@ class SimulationPrior:
     ) -> None:
         if not (named := Options.checked(simulations).simulations):
             raise UserInputError("A SimulationPrior needs at least one Simulation.")
+        if not all(isinstance(source, Simulation) for source in named.values()):
+            raise UserInputError("A SimulationPrior takes tables. Make one with `sweep`.")
         search_space = _search_space(parameters)
         quantity = Quantity.metric(metric, -1.0 if minimize else 1.0)
         config = OptimizationConfig((quantity,))
-        emulators = emulators_for(named, space_of(search_space), config, AxWarning)[quantity]
+        emulators = predictors_for(named, space_of(search_space), config, AxWarning)[quantity]
         self._set(emulators, search_space, metric, bool(minimize))
 
     @property
@@ -136,7 +137,7 @@ class SimulationPrior:
 
     def _set(
         self,
-        emulators: Mapping[str, Emulator],
+        emulators: Mapping[str, Predictor],
         search_space: SearchSpace,
         metric: str,
         minimize: bool,
@@ -150,8 +151,8 @@ class SimulationPrior:
         return Cube(space_of(self._search_space), [])
 
     @cached_property
-    def _tables(self) -> EmulatedTables:
-        return EmulatedTables(self._emulators, self._cube, -1.0 if self.minimize else 1.0)
+    def _tables(self) -> Simulated:
+        return Simulated(self._emulators, self._cube, -1.0 if self.minimize else 1.0)
 
     @cached_property
     def _standardised(self) -> ScaledPrior:

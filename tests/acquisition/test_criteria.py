@@ -97,6 +97,8 @@ def test_optimize_acqf_finds_the_top_without_ax(name, model):
         num_restarts=4,
         raw_samples=256,
         retry_on_optimization_warning=False,
+        # With SciPy 1.18, BoTorch climbs the sum of all starts, which can spoil the best.
+        options={"max_optimization_problem_aggregation_size": 1},
     )
     assert value >= acquisition(points(500, seed=1).unsqueeze(1)).max() - 0.05
 

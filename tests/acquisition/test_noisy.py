@@ -65,7 +65,9 @@ def test_it_gives_a_batch_in_plain_botorch(criterion, model):
     torch.manual_seed(0)
     acquisition = criterion(model(*data()), data()[0])
     options = {"num_restarts": 3, "raw_samples": 64, "sequential": True}
-    batch, values = optimize_acqf(acquisition, SQUARE, q=2, **options)
+    # With SciPy 1.18, BoTorch climbs the sum of all starts, which can spoil the best.
+    apart = {"max_optimization_problem_aggregation_size": 1}
+    batch, values = optimize_acqf(acquisition, SQUARE, q=2, options=apart, **options)
     assert values[0] >= acquisition(points(50, seed=2).unsqueeze(1)).max()
     assert (batch[0] - batch[1]).norm() > 1e-3
 

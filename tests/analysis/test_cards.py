@@ -171,7 +171,7 @@ def test_minor_tables_share_one_band(simulations):
     client = attach_random(new_client([*simulations, *copies]), 5)
     found = card(client, TrustPlot())
     names = [trace.name for trace in found.get_figure().data]
-    assert (names[0], *names[3:]) == ("close", "3 other tables", "no simulation")
+    assert (names[0], *names[3:]) == ("close", "3 other simulations", "no simulation")
     assert found.df["simulation"].nunique() == 7
 
 

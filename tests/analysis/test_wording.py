@@ -13,6 +13,7 @@ from ax_priorbo.analysis import report as report_module
 from ax_priorbo.analysis.digits import rounded
 from ax_priorbo.analysis.grids import short_setting
 from ax_priorbo.analysis.units import Units
+from ax_priorbo.commands.closing import closing
 from ax_priorbo.engine.record.parameters import Range
 from ax_priorbo.engine.record.space import LinearConstraint, SearchSpace
 from ax_priorbo.strategy.clients import node_of
@@ -61,6 +62,33 @@ def test_a_baseline_goes_before_the_first_run(words):
     assert gain_in(text) == pytest.approx([3, 25], rel=0.03)
     assert "the baseline (run 3)" in text
     assert "bound" not in text
+    assert "beaten" not in text
+    sentence = re.search(r"The improvement's 95 % interval is (\S+) to (\S+)\. ", text)
+    assert [*map(float, sentence.groups())] == pytest.approx([3, 3], rel=0.03)
+    assert sentence[0].strip() in closing(client, Exception("Done."), {})
+
+
+def test_a_baseline_that_is_unbeaten_or_has_no_result_is_told(words):
+    client = exact([(0, 10), (1, 10)])
+    index = client.attach_baseline({"x": 2.0, "y": 10.0})
+    assert "gave 10. There is no result of the baseline (run 3) to compare with." in words(client)
+    report(client, index, (8.0, 0.0))
+    assert "This is the baseline (run 3): no setting has beaten it yet." in words(client)
+    client = exact([(1, 10)], drift=True)
+    report(client, client.attach_baseline({"x": -2.0, "y": 10.0}), (9.2, 1.0))
+    assert "No setting has clearly beaten the baseline yet. The plant may drift" in words(client)
+
+
+def test_a_baseline_beyond_a_limit_and_the_chance_of_each_limit_are_told(words):
+    client = new_client(limits=["heat <= 3.5", "heat >= 0.5"])
+    report(client, client.attach_baseline({"x": 2.0, "y": 10.0}), {"cost": 8, "heat": 4})
+    for x in (-1.0, 0.0, 1.0):
+        attach(client, x, 10.0, {"cost": 10 - x, "heat": 2 + x})
+    text = words(client)
+    assert "more than the baseline (run 1)." in text
+    assert "The baseline broke a limit." in text
+    assert "beaten" not in text
+    assert re.search(r"are 0.5 and 3.5. The chance of meeting them on average is .+ % and ", text)
 
 
 def test_no_gain_is_claimed_where_there_is_none(words):
@@ -132,6 +160,8 @@ def test_a_setting_is_not_rounded_out_of_the_space():
     assert short_setting(SearchSpace(parameters), setting) == {"a": "1.235", "b": "1.000"}
     tight = SearchSpace(parameters, (LinearConstraint({"a": 1, "b": 1}, 2.2346),))
     assert short_setting(tight, setting) == {"a": "1.23456", "b": "1"}
+    odd = SearchSpace((Range("a", 0, 0.45678996),))
+    assert short_setting(odd, {"a": 0.45678996}) == {"a": "0.45678996"}
 
 
 def test_the_trade_offs_are_the_unbeaten_settings_within_the_limits(words):

@@ -57,6 +57,7 @@ def test_comparisons_are_paired_by_seed():
     assert "| toy | a | % at 1 | 10.0 |" in text
 
 
+@pytest.mark.slow
 def test_a_suite_runs_with_shared_starts_and_resumes(tmp_path, monkeypatch):
     runs = [Run("hartmann-useless", method, 0, 6) for method in ("plain", "stock-ax")]
     suite = Suite(
@@ -133,6 +134,7 @@ def test_a_study_reports_its_errors_and_its_calibration(tmp_path):
     study_report.reliability_plot(results, tmp_path / "plot.png")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Method .* does not use simulations")
 @pytest.mark.parametrize("method", ["auto", "pik-wmei-m", "ensemble", "spo-ocba"])
 def test_the_engine_alone_suggests_what_it_does_through_a_client(method):

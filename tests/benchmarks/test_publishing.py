@@ -17,8 +17,6 @@ def test_the_committed_results_have_every_run_of_their_suite(name):
     suite, keys = SUITES[name], ["problem", "method", "seed"]
     results = pd.read_csv(publishing.RESULTS / f"{name}.csv", usecols=keys)[keys]
     runs = {(run.problem, run.method, run.seed) for run in suite.runs}
-    if name.startswith("limits"):  # stock Ax runs there only on request
-        runs = {run for run in runs if run[1] == "auto"}
     assert set(results.itertuples(index=False, name=None)) == runs
 
 

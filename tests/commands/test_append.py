@@ -1,4 +1,6 @@
 import io
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -8,7 +10,7 @@ from hypothesis import strategies as st
 
 from ax_priorbo.cli import main
 from ax_priorbo.commands import appending
-from ax_priorbo.commands.appending import Appender
+from ax_priorbo.commands.appending import Appender, appender_for
 from ax_priorbo.commands.file_checks import checked_study
 from ax_priorbo.commands.study_results import entries_of
 
@@ -102,6 +104,66 @@ def test_whatever_goes_wrong_the_sheet_is_whole(tmp_path, monkeypatch, mishap):
         appender.append([{"gain": 2.0, "mode": mode}], entries)
     assert (tmp_path / "results.csv").read_bytes() == sheet
     assert len([*tmp_path.iterdir()]) == 2
+
+
+APPENDING = """
+import os, sys
+from pathlib import Path
+from ax_priorbo.commands.appending import appender_for
+from ax_priorbo.commands.file_checks import checked_study
+from ax_priorbo.commands.study_results import entries_of
+
+study = checked_study(Path(sys.argv[1]))
+for gain in sys.stdin:
+    if gain == "hang\\n":  # with the lock held and the draft written
+        os.fsync = lambda _: (print(flush=True), input())
+    with appender_for(study) as appender:
+        appender.append([{"gain": float(sys.argv[2]), "mode": "a"}], entries_of(study))
+    print(flush=True)
+"""
+
+
+@pytest.fixture
+def rivals(tmp_path):
+    """Two processes. Each adds a row with its own gain for each line that it is sent."""
+    prepared(tmp_path, b"gain,mode,power\n")
+    # As the command, the package does not import Ax.
+    (script := tmp_path / "ax-priorbo").write_text(APPENDING)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
+    command = [sys.executable, script, tmp_path / "study.toml"]
+    with (
+        subprocess.Popen([*command, "1"], **pipes) as first,
+        subprocess.Popen([*command, "2"], **pipes) as second,
+    ):
+        yield first, second
+        first.kill()
+        second.kill()
+
+
+@pytest.mark.parametrize("pairs", [20, pytest.param(300, marks=pytest.mark.slow)])
+def test_appends_lose_nothing_to_each_other_or_to_a_killed_one(tmp_path, rivals, pairs):
+    sheet = tmp_path / "results.csv"
+    for _ in range(pairs):
+        sheet.write_text("gain,mode,power\n")
+        for rival in rivals:
+            rival.stdin.write("go\n")
+        assert [rival.stdout.readline() for rival in rivals] == ["\n", "\n"]
+        assert sorted(sheet.read_text().split()[1:]) == ["1.0,a,", "2.0,a,"]
+    rivals[0].stdin.write("hang\n")
+    rivals[0].stdout.readline()
+    assert len([*tmp_path.glob(".*.csv")]) == 1
+    rivals[1].stdin.write("go\n")
+    rivals[0].kill()
+    assert rivals[1].stdout.readline() == "\n"
+    assert (sheet.read_text().split()[3:], [*tmp_path.glob(".*.csv")]) == (["2.0,a,"], [])
+
+
+def test_a_sheet_that_cannot_be_locked_is_refused_with_a_remedy(tmp_path):
+    prepared(tmp_path, b"gain,mode,power\n")
+    (tmp_path / ".ax-priorbo").touch()
+    study = checked_study(tmp_path / "study.toml")
+    with pytest.raises(ValueError, match="leave out --append"), appender_for(study):
+        pass
 
 
 def test_a_workbook_is_refused_with_a_remedy(tmp_path):

@@ -1,6 +1,8 @@
+import sys
 import tomllib
 from itertools import product
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -43,8 +45,8 @@ def test_two_exports_give_the_first_suggestion_in_two_commands(capsys):
     assert main(["suggest", "study.toml", "--append"]) == 0
     assert "warning" not in capsys.readouterr().err
     sheet = pd.read_csv("results.csv", sep=";", decimal=",")
-    assert list(sheet) == ["x", "y [l/min]", "Cost [€]"]
-    assert sheet.iloc[0].tolist() == pytest.approx([0.45, 12, np.nan], abs=0.3, nan_ok=True)
+    assert list(sheet) == ["x", "y [l/min]", "Cost [€]", "heat"]
+    assert sheet.iloc[0].tolist() == pytest.approx([0.45, 12, *[np.nan] * 2], abs=0.3, nan_ok=True)
 
 
 def test_every_commented_key_works_when_switched_on():
@@ -69,6 +71,32 @@ def test_nothing_is_overwritten_and_no_export_is_taken_for_real_runs(capsys):
     assert not Path("results-3.csv").exists()
 
 
+@pytest.mark.parametrize("full", ["study.toml", "results.csv"])
+def test_a_full_disk_leaves_nothing_in_the_way_of_a_retry(capsys, monkeypatch, full):
+    table(bowl).to_csv("t.csv", index=False)
+    opened = Path.open
+
+    def open_on_a_full_disk(path, mode="r", *args, **options):
+        file = opened(path, mode, *args, **options)
+        if (path.name, mode) == (full, "x"):
+            file.write = Mock(side_effect=OSError(28, "No space left on device"))
+        return file
+
+    with monkeypatch.context() as disk:
+        disk.setattr(Path, "open", open_on_a_full_disk)
+        assert (main(["init", "t.csv"]), [*Path().iterdir()]) == (1, [Path("t.csv")])
+    assert f"Cannot write {full} (No space" in capsys.readouterr().err
+    Path("study.toml").touch()  # as a killed command leaves it
+    assert (main(["init", "t.csv"]), written()["results"]) == (0, "results.csv")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere every file's name is Unicode")
+def test_a_name_that_toml_cannot_hold_leaves_no_file(capsys):
+    table(bowl).to_csv(name := "s\udcfcd.csv", index=False)
+    assert (main(["init", name]), [*Path().iterdir()]) == (1, [Path(name)])
+    assert "Rename that file" in capsys.readouterr().err
+
+
 def test_options_choose_the_columns_and_the_place():
     for part in ("a", "b", "work"):
         Path(part).mkdir()
@@ -78,7 +106,7 @@ def test_options_choose_the_columns_and_the_place():
     study = checked_study(Path("work/hot.toml"))
     assert (study.objective, entries_of(study)) == ("heat", [])
     assert [simulation.name for simulation in study.simulations] == ["../a/t.csv", "../b/t.csv"]
-    assert Path("work/hot-results.csv").read_text() == "y,'=kind,heat\n"
+    assert Path("work/hot-results.csv").read_text() == "y,'=kind,heat,cost\n"
 
 
 @pytest.mark.parametrize(
@@ -126,6 +154,7 @@ def test_results_are_told_from_parameters(frame, roles):
         (0.5 + 2.5 * RANDOM, {"bounds": [0.5, 3]}),
         ([0.125, 7.75, 20.05], {"bounds": [0.125, 20.05]}),
         (10 ** (4 * RANDOM - 3), {"bounds": [0.001, 10], "scaling": "log"}),
+        (10 * 30**RANDOM, {"bounds": [10, 300], "scaling": "log"}),
         (np.linspace(1, 1000, 50), {"bounds": [1, 1000]}),
         (["on", "off", "on"], {"values": ["on", "off"]}),
     ],

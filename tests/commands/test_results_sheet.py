@@ -14,7 +14,7 @@ from ax_priorbo.commands.results_sheet import (
     sheet_format,
     sheet_units,
 )
-from ax_priorbo.simulations.reading.names import matches
+from ax_priorbo.reading.names import matches
 
 NAMES = ["gain", "flow", "power"]
 HEAD = "gain,flow,power\n"

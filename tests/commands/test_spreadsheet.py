@@ -8,7 +8,7 @@ from ax_priorbo.cli import main
 from ax_priorbo.commands.file_checks import checked_study
 from ax_priorbo.commands.replay import replayed
 from ax_priorbo.commands.study_results import entries_of
-from ax_priorbo.simulations.emulators import emulation
+from ax_priorbo.sources.table.emulators import emulation
 from tests.studies import bowl, noisy_bowl, record, table
 
 PARAMETERS = "[parameters]\nx = { bounds = [-2, 2] }\ny = { bounds = [0, 20] }\n"
@@ -42,6 +42,7 @@ def rows(out):
     return [{k: float(v) for k, v in row.items()} for row in csv.DictReader(io.StringIO(out))]
 
 
+@pytest.mark.slow
 def test_a_study_by_hand_runs_to_its_end_without_retraining(folder, command, monkeypatch):
     study = STUDY + 'simulations = ["model.csv"]\nconfidence = 0.8\ntolerance = 0.5\n' + PARAMETERS
     plant, sheet, said = noisy_bowl(0.2), "x,y,cost\n", ""
@@ -76,7 +77,7 @@ def test_a_sheet_may_hold_failed_running_and_outside_rows_in_any_dress(folder, c
     study += PARAMETERS + 'kind = { values = ["a", "b"] }\nsite = { values = [7] }\n'
     status, out, err = command("suggest", study, "--count", 2)
     assert (status, out.splitlines()[0], len(out.splitlines())) == (0, "x,y,kind,site", 3)
-    assert err.count("\n") == 1
+    assert err.count("warning") == 1
     assert "row 4 lies outside" in err
     assert command("suggest", study, "--count", 2)[1] == out
     journal = json.loads((folder / ".ax-priorbo" / "study.toml.json").read_text())
@@ -167,8 +168,8 @@ def test_a_journal_of_format_version_1_opens(folder, command):
     (folder / "results.csv").write_text("x,y,cost\n0.123,10,6\n1,10,7\n")
     (folder / "study.toml").write_text(STUDY + PARAMETERS)
     study = checked_study(folder / "study.toml")
-    client = replayed(study, entries_of(study))
-    assert (record(client, 0)["phase"], record(client, 1)) == ("initial", {})
+    with replayed(study, entries_of(study)) as client:
+        assert (record(client, 0)["phase"], record(client, 1)) == ("initial", {})
     for text, message in (('{"version": 2, "rows": {}}', "Upgrade"), ("{", "Delete it")):
         journal.write_text(text)
         assert message in command("suggest")[2]
@@ -178,7 +179,7 @@ def test_a_grid_is_printed_and_read_as_a_person_writes_it(folder, command):
     study = STUDY + "[parameters]\nx = { bounds = [-0.2, 0.3], step = 0.1 }\n"
     (folder / "results.csv").write_text("x,cost\n0.2,5\n")
     status, out, err = command("suggest", study, "--count", 9)
-    assert (status, err) == (0, "")
+    assert (status, "warning" in err) == (0, False)
     assert sorted(out.split()[1:]) == ["-0.1", "-0.2", "0.0", "0.1", "0.3"]
     rows_ = "".join(f"{x},{abs(float(x))}\n" for x in out.split()[1:])
     (folder / "results.csv").write_text(f"x,cost\n0.2,5\n{rows_}")

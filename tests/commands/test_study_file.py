@@ -9,6 +9,7 @@ import pytest
 from ax_priorbo.cli import main
 from ax_priorbo.commands.file_checks import checked_study
 from ax_priorbo.commands.strategy_keys import NAMES, WITHOUT_TABLES
+from ax_priorbo.commands.study_client import client_of
 from ax_priorbo.commands.study_results import entries_of
 from ax_priorbo.engine.methods import METHODS
 from ax_priorbo.engine.replication import RuleName
@@ -117,7 +118,7 @@ def test_metrics_may_have_names_that_ax_refuses(objective, limit, heading, capsy
     text = HEAD.replace("-cost", objective) + f'outcome_constraints = ["{limit}"]\n' + PARAMETERS
     Path("study.toml").write_text(text)
     assert (main(["suggest", "study.toml"]), main(["report", "study.toml"])) == (0, 0)
-    assert capsys.readouterr().err == ""
+    assert "warning" not in capsys.readouterr().err
     page = Path("study.html").read_text("utf-8")
     assert all(part in page for part in (heading, "<th>Power [MW]</th>", "<th>y [l/min]</th>"))
 
@@ -149,3 +150,14 @@ def test_a_sheet_in_another_unit_than_a_table_is_pointed_out():
     Path("study.toml").write_text(study_with('simulations = ["model.csv"]'))
     with pytest.warns(UserWarning, match="in l/s in 'model' but in l/min in 'results.csv'"):
         entries_of(checked_study(Path("study.toml")))
+
+
+@pytest.mark.parametrize("name", ["gain-p", "in/out", "pid.kp", "net gain", "lambda", "Ca2+"])
+def test_a_rule_may_use_any_parameters_name(name):
+    head = f'{HEAD}parameter_constraints = ["{name} + b <= 3"]\n[parameters]\n'
+    ranges = f'"{name}" = {{ bounds = [1, 9] }}\nb = {{ bounds = [1, 9] }}\n'
+    Path("study.toml").write_text(head + ranges)
+    Path("results.csv").write_text(f"{name},b,cost\n1,1,2\n")
+    assert main(["suggest", "study.toml"]) == 0
+    for setting in client_of(checked_study(Path("study.toml"))).get_next_trials(3).values():
+        assert sum(setting.values()) <= 3 + 1e-9

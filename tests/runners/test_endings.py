@@ -15,7 +15,7 @@ from distributed import Client as DaskClient
 from distributed import LocalCluster
 
 from ax_priorbo import ExecutorRunner, sweep
-from ax_priorbo.runners import workers
+from ax_priorbo.execution import workers
 from tests.studies import new_client
 
 QUICK = {"initial_seconds_between_polls": 0, "tolerated_trial_failure_rate": 0.99}

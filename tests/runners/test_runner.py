@@ -41,6 +41,7 @@ def test_the_default_pool_runs_a_local_function_and_survives_a_dead_worker(tmp_p
     assert os.getpid() not in trials["process"].tolist()
 
 
+@pytest.mark.slow
 def test_a_study_on_a_runner_is_saved_and_goes_on(optimists, threads, tmp_path):
     client = new_client(optimists, limits=["heat <= 3"], safety=0.95, budget=8)
     attach(client, -1.0, 8.0, heated(-1.0, 8.0))
@@ -99,6 +100,7 @@ def test_a_sweep_covers_the_constrained_space_and_counts_crashes(threads):
         sweep(client, lambda gain: gain, 10, executor=threads)
 
 
+@pytest.mark.slow
 def test_dask_finishes_the_study_when_a_worker_is_killed(tmp_path):
     def plant(x, y):
         (tmp_path / str(os.getpid())).touch()

@@ -2,7 +2,7 @@ import os
 import sys
 import time
 
-from ax_priorbo.runners import workers
+from ax_priorbo.execution import workers
 
 
 def test_a_process_that_has_loaded_a_large_simulator_is_kept(monkeypatch):

@@ -25,13 +25,14 @@ from ax_priorbo import (
     trust,
 )
 from ax_priorbo.engine.methods import METHODS
-from ax_priorbo.simulations.emulators import emulation
+from ax_priorbo.sources.table.emulators import emulation
 from tests.studies import PARAMETERS, attach, attach_random, bowl, new_client, run, suggest, table
 
 GO_ON = """
 import json, sys, torch, ax_priorbo
 torch.set_num_threads(1)
-del ax_priorbo.simulations.emulators.emulation.train_emulators
+from ax_priorbo.sources.table.emulators import emulation
+del emulation.train_emulators
 print(json.dumps(ax_priorbo.load(sys.argv[1]).get_next_trials(1).popitem()[1]))
 """
 
@@ -41,6 +42,7 @@ def path(tmp_path):
     return tmp_path / "study.json"
 
 
+@pytest.mark.slow
 def test_a_new_process_makes_the_same_next_suggestion_without_the_table(path):
     source = path.with_name("table.csv")
     table(bowl).to_csv(source)
@@ -198,10 +200,10 @@ def test_format_version_1_opens_whole(monkeypatch):
     assert trials["heat"][:3].tolist() == pytest.approx([1.5, 2.9, 3.503225])
     expected = table(bowl, rows=250).round(2).assign(note="sweep")
     assert_frame_equal(options.simulations["close"].table, expected, check_dtype=False)
-    (tables,) = client._generation_strategy.current_node.study().surrogates.tables.values()
+    (tables,) = client._generation_strategy.current_node.study().surrogates.sources.values()
     middle = tables.in_metric_units(torch.tensor([[0.5, 0.5]]).double())
     assert middle[0].tolist() == pytest.approx([bowl(0, 10), bowl(0, 10) + 1], abs=0.1)
-    assert [(e.expansion is None, e.knee is None) for e in tables.emulators] == [
+    assert [(e.expansion is None, e.knee is None) for e in tables.predictors] == [
         (False, True),
         (True, False),
     ]

@@ -102,6 +102,7 @@ def test_the_confidence_is_low_where_nothing_was_tried():
     assert np.ptp(far.interval) > 3 * np.ptp(near.interval)
 
 
+@pytest.mark.slow
 def test_a_table_without_the_context_serves_and_is_no_cause_for_a_warning():
     frame = rows().drop(columns="sun")
     blind = Simulation(frame.assign(cost=cost(frame.a, frame.b, 0.5)))
@@ -181,6 +182,7 @@ def test_several_objectives_are_improved_in_the_given_context():
     assert setting["b"] == pytest.approx(0.5, abs=0.2)
 
 
+@pytest.mark.slow
 def test_all_four_options_survive_saving(shifted, tmp_path):
     options = {"drift": True, "max_step": {"a": 0.1}, "parameter_constraints": ["a * b <= 0.2"]}
     client = new_client([shifted], parameters=SPACE, context=["sun"], **options)

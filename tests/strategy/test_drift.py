@@ -73,6 +73,7 @@ def test_a_small_space_is_not_used_up():
     assert recommend(client).parameters == {"n": 3}
 
 
+@pytest.mark.slow
 def test_it_combines_with_a_confidence(simulations):
     client = new_client(simulations[:1], drift=True, confidence=0.8, tolerance=0.3, budget=14)
     assert "complete after" in finish(client, plant := Drifting(0.02))

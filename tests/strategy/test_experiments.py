@@ -70,6 +70,7 @@ def test_what_cannot_serve_several_objectives_says_so_at_once(options, message):
         suggest(new_client(objective="-cost, -heat", **options))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "limits", [["heat <= 1.5 * baseline"], ["2 * heat - wear <= 5"], ["heat <= 3", "heat >= 2.5"]]
 )

@@ -14,8 +14,8 @@ from scipy.spatial.distance import pdist
 
 from ax_priorbo import Simulation, prior_strategy, recommend, trust
 from ax_priorbo.engine.record import record as trial_record
-from ax_priorbo.engine.surrogates import training_data
-from ax_priorbo.simulations.emulators import emulation
+from ax_priorbo.engine.surrogates import local_gain
+from ax_priorbo.sources.table.emulators import emulation
 from tests.studies import (
     PARAMETERS,
     attach,
@@ -234,11 +234,11 @@ def test_run_trials_drives_the_strategy(simulations):
 
 def test_a_suggestion_screens_the_results_once_and_shares_its_fit(simulations, monkeypatch):
     client, calls = attach_random(new_client(simulations), 6), []
-    for module, name in [(trial_record, "find_outliers"), (training_data, "fit_contenders")]:
+    for module, name in [(trial_record, "_outliers"), (local_gain, "fit_contenders")]:
         spy = partial(lambda f, *a: (calls.append(f.__name__), f(*a))[1], getattr(module, name))
         monkeypatch.setattr(module, name, spy)
     setting = suggest(client)
-    assert calls == ["find_outliers", "fit_contenders"]
+    assert calls == ["_outliers", "fit_contenders"]
     mean = client.predict([setting])[0]["cost"][0]
     suggest(client)
     assert calls.count("fit_contenders") == 1

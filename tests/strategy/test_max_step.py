@@ -50,6 +50,7 @@ def longest_step(client, name):
     return max(abs(a[name] - b[name]) for a, b in pairwise(path(client)))
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(
     kind=st.sampled_from(KINDS),

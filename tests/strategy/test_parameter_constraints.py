@@ -49,6 +49,7 @@ def cost(a, b, c):
     return float((a - 7) ** 2 + (b - 5) ** 2 + (c - 2) ** 2)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.tuples(*[st.sampled_from(list(KINDS))] * 3), st.sampled_from(SETS), st.integers(1, 2))
 def test_no_suggestion_breaks_a_rule(kinds, rules, batch):

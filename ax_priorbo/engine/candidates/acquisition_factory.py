@@ -1,10 +1,10 @@
 """The acquisition functions that a method can name, each built on a fitted model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Self, cast
+from typing import Self
 
 import torch
 from botorch.acquisition import AcquisitionFunction, PosteriorMean, UpperConfidenceBound
@@ -19,33 +19,33 @@ from ax_priorbo.acquisition import (
     LogKGCP,
     LogNoisyKGCP,
     UtilityMean,
-    estimate_guidance,
+    from_class,
 )
-from ax_priorbo.acquisition.pgei import Guidance
 from ax_priorbo.engine.candidates.baseline import Baseline
+from ax_priorbo.engine.candidates.optimize import Acquisition
 from ax_priorbo.engine.surrogates.model_factory import DEFAULT_MODEL
-from ax_priorbo.engine.surrogates.surrogates import FittedModel
-from ax_priorbo.models import Committee, DenseGP
+from ax_priorbo.engine.surrogates.surrogate import Surrogate
+from ax_priorbo.models.committee import Committee
 
 _NEGLIGIBLE_NOISE = 0.03  # a deviation, of standardised results
 _SHARPNESS = 30.0
 
 
-def _all_members(model: FittedModel) -> Tensor:
-    return model.members.committee.weights
+def _all_members(model: Surrogate) -> Tensor:
+    return model.committee.weights
 
 
-def _all_evenly(model: FittedModel) -> Tensor:
+def _all_evenly(model: Surrogate) -> Tensor:
     return (_all_members(model) > 0).double()
 
 
-def _best_member(model: FittedModel) -> Tensor:
+def _best_member(model: Surrogate) -> Tensor:
     weights = _all_members(model)
     is_best = torch.arange(len(weights)) == model.members.best
     return weights if model.spec.fitting.samples else weights * is_best
 
 
-def _best_and_standard(model: FittedModel) -> Tensor:
+def _best_and_standard(model: Surrogate) -> Tensor:
     """Follow Lenz's algorithm 4 for its own models; any other takes part in full."""
     weights = _all_members(model)
     chosen = torch.isin(torch.arange(len(weights)), torch.tensor([0, model.members.best]))
@@ -65,8 +65,8 @@ class AcquisitionKind:
         notes: What to note in the trial.
     """
 
-    build: Callable[["AcquisitionFactory", Tensor, Baseline], AcquisitionFunction]
-    weights: Callable[[FittedModel], Tensor] = _all_members
+    build: Callable[["AcquisitionFactory", Tensor, Baseline], Acquisition]
+    weights: Callable[[Surrogate], Tensor] = _all_members
     is_logarithmic: bool = True
     is_guided: bool = False
     clearance: float = 0.0
@@ -82,33 +82,27 @@ class AcquisitionFactory:
         committee: The models that take part, and `places` those of their members among all.
     """
 
-    def __init__(self, model: FittedModel, kind: AcquisitionKind) -> None:
+    def __init__(self, model: Surrogate, kind: AcquisitionKind) -> None:
         self.model, self.kind = model, WEIGHTED_EI if model.spec is DEFAULT_MODEL else kind
-        weights, models = self.kind.weights(model), model.members.committee.models
+        weights = _all_members(model) if model.inputs else self.kind.weights(model)
         self.weights = weights / weights.sum()
-        sizes = [each.batch_shape.numel() for each in models]
-        self._spans = [*zip(models, torch.arange(sum(sizes)).split(sizes), strict=True)]
-        acting = [(each, span) for each, span in self._spans if self.weights[span].any()]
+        acting = [(each, span) for each, span in model.members.spans if self.weights[span].any()]
         self.places = torch.cat([span for _, span in acting])
         self.committee = Committee([each for each, _ in acting], self.weights[self.places])
 
-    def __call__(self, pending: Tensor, baseline: Baseline) -> AcquisitionFunction:
+    def __call__(self, pending: Tensor, baseline: Baseline) -> Acquisition:
         """Return the function, given `p x d` pending points and what to improve on."""
         return self.kind.build(self, pending, baseline)
 
     @torch.no_grad()
     def relative_to(self, point: Tensor) -> Self:
-        """Return the factory of a model of `DenseGP`s that is sure of its value at a `d` point.
+        """Return the factory of a model that is sure of its value at a `d` point.
 
         Under drift, most doubt is about the level of all settings alike. To expected improvement
         that looks like a gain at the best setting itself, which it would then run for ever.
         """
         other, X = copy(self), point.unsqueeze(0)
-        sure = [
-            gp.condition_on_observations(X, gp.expected(X).unsqueeze(-1), X.new_zeros(1, 1))
-            for gp in cast(Sequence[DenseGP], self.committee.models)
-        ]
-        other.committee = Committee(sure, self.committee.weights)
+        other.committee = self.committee.believing(X, noise=X.new_zeros(1, 1))
         return other
 
     def best_f(self, baseline: Baseline) -> Tensor:
@@ -121,27 +115,7 @@ class AcquisitionFactory:
         seen = self.model.data.observations
         if not seen.estimated.isnan().any():
             return seen.run_variance > 0
-        return bool(_all_members(self.model) @ self.run_variances() > _NEGLIGIBLE_NOISE**2)
-
-    @torch.no_grad()
-    def run_variances(self) -> Tensor:
-        """Return the typical noise variance of one run, as each member sees it."""
-        seen, variances = self.model.data.observations, []
-        for model, _ in self._spans:
-            of_runs = seen.means.new_full((1,), seen.run_variance)
-            if isinstance(model, DenseGP) and not self.model.spec.kind.interpolates:
-                of_runs = model.noise() * seen.runs
-            variances.append(of_runs.median(dim=-1).values.flatten())
-        return torch.cat(variances)
-
-    @cached_property
-    def guidance(self) -> Guidance:
-        """Each simulation's guidance for the best member."""
-        best, data = self.model.members.best, self.model.data
-        model, span = next((model, span) for model, span in self._spans if best in span)
-        prior = data.mismatch if self.model.spec.mismatch else data.simulated
-        guidance = estimate_guidance(cast(DenseGP, model), prior)
-        return Guidance(*(values.view(len(span), -1)[best - span[0]] for values in guidance))
+        return bool(_all_members(self.model) @ self.model.run_variances > _NEGLIGIBLE_NOISE**2)
 
 
 def _improvement(
@@ -159,7 +133,7 @@ def _noisy_improvement(
     pending: Tensor,
     baseline: Baseline,
 ) -> AcquisitionFunction:
-    tested, noise = baseline.X, factory.run_variances()[factory.places]
+    tested, noise = baseline.X, factory.model.run_variances[factory.places]
     return kind(factory.committee, tested, noise, X_pending=pending)
 
 
@@ -179,9 +153,20 @@ def _kgcp(factory: AcquisitionFactory, pending: Tensor, baseline: Baseline) -> A
 
 
 def _pgei(factory: AcquisitionFactory, pending: Tensor, baseline: Baseline) -> AcquisitionFunction:
-    data, alpha = factory.model.data, factory.guidance.of_best()
-    prior = data.mismatch.corrected if factory.model.spec.mismatch else data.simulated
+    model, alpha = factory.model, factory.model.guidance.of_best()
+    prior = model.members.mismatch.corrected if model.members.mismatch else model.data.simulated
     return PGEI(factory.committee, factory.best_f(baseline), prior, alpha, X_pending=pending)
+
+
+def of_class(kind: type[AcquisitionFunction]) -> AcquisitionKind:
+    """Return the kind of a user's BoTorch class."""
+
+    def build(factory: AcquisitionFactory, pending: Tensor, baseline: Baseline) -> Acquisition:
+        levels = baseline.levels[factory.places]
+        return from_class.built(kind, factory.committee, baseline.X, levels, pending)
+
+    like = POSTERIOR_MEAN if from_class.is_greedy(kind) else CONFIDENCE_BOUND
+    return replace(like, build=build, is_logarithmic=from_class.is_logarithmic(kind))
 
 
 EXPECTED_IMPROVEMENT = AcquisitionKind(partial(_improvement, WMEI), _best_member)

@@ -10,9 +10,9 @@ from torch import Tensor
 from ax_priorbo.engine.candidates.constraints import Constraint
 from ax_priorbo.engine.candidates.domain import SAME_POINT, Domain, FineGrid, ListedDomain
 from ax_priorbo.engine.candidates.nonlinear import NonlinearRules
+from ax_priorbo.engine.record.cube import Cube
 from ax_priorbo.engine.record.parameters import Range, Setting
 from ax_priorbo.engine.record.space import LinearConstraint
-from ax_priorbo.engine.surrogates.transforms import Cube
 
 _NEGLIGIBLE_STEP = 1e-9  # rounding to it keeps within a constraint's tolerance
 

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ax_priorbo.engine.candidates.domain import SAME_POINT, Domain
 from ax_priorbo.engine.surrogates.feasibility import Feasibility
-from ax_priorbo.engine.surrogates.surrogates import FittedModel
+from ax_priorbo.engine.surrogates.surrogate import Surrogate
 
 PROBABLY_FEASIBLE = math.log(0.5)
 
@@ -28,12 +28,12 @@ class Baseline(NamedTuple):
 
     @classmethod
     @torch.no_grad()
-    def of(cls, model: FittedModel, feasibility: Feasibility, domain: Domain) -> Self:
+    def of(cls, model: Surrogate, feasibility: Feasibility, domain: Domain) -> Self:
         """Judge the settings by their results or, in other conditions, by the model.
 
         A result from a better sun cannot be matched in this one, and to try would only explore.
         """
-        members, data, _ = model
+        members, data = model.members, model.data
         X, levels, worth = as_run_in(domain, data.X), members.levels, data.Y.flatten()
         if X is not data.X or data.ages is not None:
             levels = members.committee.marginals(X)[0]

@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import torch
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.linalg import null_space
+from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 from torch import Tensor
 
 Constraint = tuple[Tensor, Tensor, float]
@@ -21,23 +22,34 @@ def as_matrix(constraints: Sequence[Constraint], size: int) -> tuple[Tensor, Ten
     return A, A.new_tensor([bound for *_, bound in constraints])
 
 
-def projected(
-    X: Tensor, equalities: Sequence[Constraint], bounds: Tensor, movable: Tensor
+def walked(
+    n: int,
+    inequalities: Sequence[Constraint],
+    equalities: Sequence[Constraint],
+    bounds: Tensor,
+    seed: int,
 ) -> Tensor:
-    """Return `n x d` points moved onto the equalities, as far as the box lets them.
-
-    Only the dimensions in the mask `movable` change. One that meets a bound stays there.
-    """
-    A, b = as_matrix(equalities, X.shape[-1])
-    movable = (movable & (bounds[0] < bounds[1])).expand_as(X)
-    for _ in range(X.shape[-1]):
-        step = torch.linalg.pinv(A * movable.unsqueeze(-2)) @ (b - X @ A.T).unsqueeze(-1)
-        moved = X + step.squeeze(-1) * movable
-        X = moved.clamp(*bounds)
-        if X.equal(moved):
-            break
-        movable = movable & (moved == X)
-    return X
+    """Return the `n x d` ends of hit-and-run walks in the constraints; none if there is no room."""
+    (low, high), rng = bounds.numpy(), np.random.default_rng(seed)
+    axes, free = np.eye(d := len(low)), low < high
+    rules, planes = as_matrix(inequalities, d), as_matrix(equalities, d)
+    A, b = np.r_[rules[0], axes[free], -axes[free]], np.r_[rules[1], low[free], -high[free]]
+    C, c = np.r_[planes[0], axes[~free]], np.r_[planes[1], low[~free]]
+    # They start at the centre of the largest ball inside. Its radius is the last variable.
+    ball = np.c_[-A, np.linalg.norm(A, axis=1)], -b, np.c_[C, 0 * c], c
+    if (found := linprog(np.r_[0 * low, -1], *ball, bounds=np.c_[bounds, [0, 1]].T).x) is None:
+        return bounds[:0]
+    centre, plane = found[:d], null_space(C)
+    A, room = A @ plane, A @ centre - b
+    # The walkers take their directions from each other, so they soon spread along a thin region.
+    # That needs more walkers than dimensions, and a number of steps that grows with them.
+    directions = rng.normal(size=(plane.shape[1], max(n, 8 * d)))
+    Y = np.zeros_like(directions)
+    for _ in range(16 * len(Y)):
+        rates = A @ directions / (room[:, None] + A @ Y).clip(1e-12)  # never quite stuck
+        Y += directions * rng.uniform(-1 / rates.max(axis=0), -1 / rates.min(axis=0))
+        directions = rng.permutation(Y, axis=1) - Y.mean(axis=1, keepdims=True)
+    return torch.from_numpy(centre + (plane @ Y).T[:n])
 
 
 def nearest_feasible(

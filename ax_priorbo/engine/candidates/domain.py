@@ -2,18 +2,16 @@
 
 import math
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 from typing import NamedTuple, Self
 
 import torch
-from botorch.exceptions import BotorchError
-from botorch.utils.sampling import draw_sobol_samples, get_polytope_samples
+from botorch.utils.sampling import draw_sobol_samples
 from torch import Tensor
 
-from ax_priorbo.engine.candidates.constraints import Constraint, nearest_feasible, projected
-from ax_priorbo.engine.candidates.nonlinear import NonlinearRules
+from ax_priorbo.engine.candidates.constraints import Constraint, as_matrix, nearest_feasible, walked
+from ax_priorbo.engine.candidates.nonlinear import Linearised, NonlinearRules, projected
 from ax_priorbo.engine.errors import InvalidInputError
 
 SAME_POINT = 1e-9
@@ -92,14 +90,14 @@ class Domain:
     def snap(self, X: Tensor) -> Tensor:
         """Move `n x d` points into the box, to their nearest levels and towards the constraints.
 
-        Linear inequalities are heeded only beside nonlinear constraints; see `repaired`.
+        Linear inequalities are heeded only beside other constraints; see `repaired`.
         """
         if not (self.equalities or self.nonlinear) or not len(X):
             return self._on_grids(X)
         movable = self.bounds[0] < self.bounds[1]
-        X = self._on_grids(self._projected(X.clamp(*self.bounds), movable))
+        X = self._on_grids(projected(X.clamp(*self.bounds), self.linearised, self.bounds, movable))
         movable[[*self.levels, *self.fine]] = False
-        return self._projected(X, movable)
+        return projected(X, self.linearised, self.bounds, movable)
 
     def repaired(self, X: Tensor) -> Tensor:
         """Return `n x d` snapped points, with the first few that break a constraint moved inside.
@@ -120,7 +118,7 @@ class Domain:
 
     def check_not_empty(self) -> None:
         """Refuse constraints that no point meets."""
-        if not any(len(self.sample(n, seed=0)) for n in (_MOST_REPAIRS, _BEFORE_EMPTY)):
+        if not any(len(self.sample(n, seed=0)) for n in (1, _MOST_REPAIRS, _BEFORE_EMPTY)):
             raise InvalidInputError(
                 "No setting meets all parameter constraints, given the bounds, the grids, and any "
                 "candidates and fixed values. Loosen one of these."
@@ -130,6 +128,16 @@ class Domain:
         """Return which of `n x d` points meet the constraints."""
         met = self._admits_linear(X)
         return met if self.nonlinear is None else met & self.nonlinear.admits(X)
+
+    def linearised(self, X: Tensor) -> Linearised:
+        """Return the constraints as they are at `n x d` points."""
+        A, b = as_matrix([*self.inequalities, *self.equalities], X.shape[-1])
+        is_equality = torch.arange(len(b)) >= len(self.inequalities)
+        linear = X @ A.T - b, A.expand(len(X), -1, -1), is_equality
+        if self.nonlinear is None:
+            return linear
+        margins, slopes, flags = zip(linear, self.nonlinear.linearised(X), strict=True)
+        return torch.cat(margins, dim=1), torch.cat(slopes, dim=1), torch.cat(flags)
 
     def _admits_linear(self, X: Tensor) -> Tensor:
         met = torch.ones(len(X), dtype=torch.bool)
@@ -153,7 +161,7 @@ class Domain:
         X = self._sobol(n, seed)
         found = X[self.admits(X)]
         if len(found) < max(n // 8, 1):  # too little of the box is left for rejection
-            more = self._thorough(n, seed) if self.nonlinear else self.snap(self._walk(n, seed))
+            more = self._thorough(n, seed)
             found = torch.cat([found, more[self.admits(more)]])
         if len(found.unique(dim=0)) < min(n, _MOST_REPAIRS):
             moved = self.repaired(X[~self.admits(X)])
@@ -176,11 +184,6 @@ class Domain:
         if not len(others):
             return torch.full((len(X),), torch.inf).to(X)
         return torch.cdist(self.settle(X), self.settle(others), p=torch.inf).amin(dim=-1)
-
-    def _projected(self, X: Tensor, movable: Tensor) -> Tensor:
-        if self.nonlinear is None:
-            return projected(X, self.equalities, self.bounds, movable)
-        return self.nonlinear.projected(X, self.inequalities, self.equalities, self.bounds, movable)
 
     def _on_grids(self, X: Tensor) -> Tensor:
         X = X.clamp(*self.bounds)
@@ -208,32 +211,17 @@ class Domain:
         return self._on_grids(X)
 
     def _thorough(self, n: int, seed: int) -> Tensor:
-        """Return many more points, moved onto the equalities.
+        """Return more points, from a walk or moved onto the equalities.
 
         Moving them onto the inequalities too would crowd them on the region's edge.
         """
-        assert self.nonlinear is not None
+        if self.nonlinear is None:
+            return self.snap(walked(n, self.inequalities, self.equalities, self.bounds, seed))
         if self.size <= MOST_TO_ENUMERATE:  # rounding misses the few whole numbers that may fit
             return ListedDomain(self.bounds, rows=self.grid()).sample(MOST_TO_ENUMERATE, seed)
         level = replace(self, inequalities=(), nonlinear=self.nonlinear.equalities())
         count = 2 * n if level.equalities or level.nonlinear else min(32 * n, _MOST_SAMPLES)
         return level.snap(self._sobol(count, seed + 1))
-
-    def _walk(self, n: int, seed: int) -> Tensor:
-        """Return `n x d` points of a random walk inside the constraints; none if it has no room."""
-        low, high = self.bounds
-        pins = [(i, torch.ones(1).to(low), float(low[i])) for i in (low == high).nonzero()]
-        with suppress(BotorchError, RuntimeError, ValueError):
-            return get_polytope_samples(
-                n,
-                torch.stack([low - (low == high).double(), high + (low == high).double()]),
-                inequality_constraints=list(self.inequalities) or None,
-                equality_constraints=[*self.equalities, *pins] or None,
-                seed=seed,
-                n_burnin=200,
-                n_thinning=4,
-            )
-        return self.bounds[:0]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,6 @@
 """Choose new settings: from the safe start, the initial design or the search, in that order."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,21 +10,36 @@ from torch import Tensor
 
 from ax_priorbo.engine.candidates.acquisition_factory import AcquisitionFactory, AcquisitionKind
 from ax_priorbo.engine.candidates.allowed import domain_of
-from ax_priorbo.engine.candidates.best_rows import untried_best_row
+from ax_priorbo.engine.candidates.anchor import around
+from ax_priorbo.engine.candidates.baseline import PROBABLY_FEASIBLE
 from ax_priorbo.engine.candidates.domain import SAME_POINT, Domain
 from ax_priorbo.engine.candidates.exhaustion import nothing_left, nothing_within_reach
-from ax_priorbo.engine.candidates.initial_design import away_from_crashes, initial_point
-from ax_priorbo.engine.candidates.safe_region import expected_margin, safe_part, safety_margin
-from ax_priorbo.engine.candidates.safe_start import retreat, safest_in_new_context, safest_point
+from ax_priorbo.engine.candidates.initial_design import (
+    INITIAL_TRIALS_ALONE,
+    away_from_crashes,
+    initial_point,
+)
+from ax_priorbo.engine.candidates.safe_region import (
+    expected_margin,
+    risks,
+    safe_part,
+    safety_margin,
+)
+from ax_priorbo.engine.candidates.safe_start import (
+    in_short_steps,
+    retreat,
+    safest_in_new_context,
+    safest_point,
+)
 from ax_priorbo.engine.candidates.search import Search
 from ax_priorbo.engine.candidates.steps import Steps
 from ax_priorbo.engine.candidates.trust import trust_columns
 from ax_priorbo.engine.record.objectives import Quantity
 from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.record.reach import Reach
+from ax_priorbo.engine.surrogates.feasibility import Feasibility
 from ax_priorbo.engine.surrogates.surrogates import Surrogates
-from ax_priorbo.models.fitting.flat import FlatView
-from ax_priorbo.replication.tally import Mask
+from ax_priorbo.replication.tally import Array, Mask
 
 _MOST_ESCAPES = 6  # trials, after which the tables' idea of a crash is no longer believed
 
@@ -90,6 +105,7 @@ class Generator:
         domain, pending = self._domain(request.pinned, request.seed), self._pending
         settings = []
         for _ in range(request.count):
+            self._renew_calls()
             point, notes = self._next_within_reach(domain, pending, request)
             if (place := notes.pop("repeat", None)) is not None:
                 return Suggestion([request.repeatable[place]], notes | {"phase": "replicate"})
@@ -101,6 +117,7 @@ class Generator:
     def optimum(self, pinned: Setting, caution: float = 0.0) -> Setting:
         """Return `Search.optimum` among the settings with these values, tested or not."""
         domain = self._domain(pinned, seed=0)
+        self._renew_calls()
         if not len(point := self._search_in(domain).optimum(domain, 0, caution)):
             raise nothing_left(domain, self._surrogates, self._pending, self.safety)
         return self._cube.setting_at(point[0], pinned)
@@ -128,10 +145,21 @@ class Generator:
         X = self._cube.points(settings)
         return (safety_margin(self._surrogates.feasibility, self.safety, X) >= 0).numpy()
 
+    @torch.no_grad()
+    def risks(self, settings: Sequence[Setting]) -> Array:
+        """Return each setting's chance that a run breaks a limit, once all limits have results."""
+        X = self._cube.points(settings)
+        return risks(self._surrogates.feasibility, X, 0.0).sum(dim=0).numpy()
+
     def trust(self, quantities: Sequence[Quantity]) -> dict[str, dict[str, Any]]:
         """Return what is made of each simulation, as `{column: {name: value}}`."""
-        models = map(self._surrogates.model, quantities)
+        every, objectives = self._surrogates, self._config.objectives
+        models = [(every.stable if q in objectives else every).model(q) for q in quantities]
         return trust_columns([AcquisitionFactory(model, self._kind) for model in models])
+
+    def _renew_calls(self) -> None:
+        for oracle in self._surrogates.oracles:
+            oracle.renew()
 
     def _next_within_reach(self, domain: Domain, pending: Tensor, request: Request) -> _Found:
         """Return the best new point or, if that is too far, a step towards it."""
@@ -158,6 +186,11 @@ class Generator:
         feasibility = self._surrogates.feasibility
         if self.safety and self._cube.context and feasibility.measured:
             point = safest_in_new_context(domain, feasibility, self.safety, pending, seed)
+            if len(point):
+                return point
+        if self.safety and not feasibility.unmeasured and self._surrogates.can_predict:
+            close = in_short_steps(domain, feasibility, self.safety)
+            point = self._search_in(domain).candidate(close, pending, self._taken(pending), seed)
             if len(point):
                 return point
         raise nothing_left(domain, self._surrogates, pending, self.safety)
@@ -188,20 +221,23 @@ class Generator:
             )
             if len(step):
                 return step, {"phase": "initial"}
-        # A safe start is poor on purpose, which makes it no crash.
-        may_jump = surrogates.is_adaptive and not self.safety and len(taken) < _MOST_ESCAPES
-        if may_jump and surrogates.has_only_crashes():
-            tables = surrogates.tables[self._config.objective]
-            return away_from_crashes(tables, domain, taken, seed), {"phase": "initial"}
+        data = surrogates.data(self._config.objective)
+        # A safe start or a baseline may be poor, which makes it no crash.
+        has_start = self.safety or len(surrogates.baseline)
+        may_jump = surrogates.is_adaptive and not has_start and len(taken) < _MOST_ESCAPES
+        if may_jump and len(surrogates.tested) and data.sources and data.has_only_crashes:
+            return away_from_crashes(data.sources, domain, taken, seed), {"phase": "initial"}
         initial = partial(self._initial, domain, taken, seed)
-        if request.initial or not surrogates.can_predict:
+        # A refuted simulator has led to its own optimum, where a search alone would stay too long.
+        is_alone = surrogates.are_refuted and len(taken) < INITIAL_TRIALS_ALONE
+        if request.initial or is_alone or not surrogates.can_predict:
             found = initial()
             if len(found[0]) or not (surrogates.changes and surrogates.can_predict):
                 return found
-        if surrogates.is_adaptive and len(self._config.quantities) == 1:
-            row = untried_best_row(surrogates.data(self._config.objective), domain, taken)
-            if len(row):
-                return row, {"phase": "initial"}
+        if surrogates.is_flat:  # a model of that would only try the corners
+            likely = partial(_likely_worthwhile, feasibility, domain.margin)
+            if len((found := self._initial(replace(domain, margin=likely), taken, seed))[0]):
+                return found
         search = partial(self._search, domain, pending, taken, request)
         return surrogates.fallback(
             search, initial, instead="this trial comes from the initial design"
@@ -209,14 +245,18 @@ class Generator:
 
     def _initial(self, domain: Domain, taken: Tensor, seed: int) -> _Found:
         surrogates, point = self._surrogates, taken[:0]
-        tables = [surrogates.tables[o] for o in self._config.objectives if o in surrogates.tables]
-        if len(surrogates.failures) > 1 and not surrogates.can_predict:
-            tables = []  # their other peaks are likely to lie in the same failing region
-        if any(surrogates.feasibility.unmeasured.values()):
+        sources = [
+            surrogates.sources[o] for o in self._config.objectives if o in surrogates.sources
+        ]
+        if surrogates.are_refuted or (len(surrogates.failures) > 1 and not surrogates.can_predict):
+            sources = []  # their other peaks are likely to lie in the same failing region
+        if len(surrogates.baseline) and (len(taken) > 1 or not sources):
+            point = initial_point([], around(surrogates.baseline, domain), taken, seed)
+        if not len(point) and any(surrogates.feasibility.unmeasured.values()):
             hopeful = replace(domain, margin=partial(expected_margin, surrogates.feasibility))
-            point = initial_point(tables, hopeful, taken, seed)
+            point = initial_point(sources, hopeful, taken, seed, surrogates.feasibility.crash_cost)
         if not len(point):
-            point = initial_point(tables, domain, taken, seed)
+            point = initial_point(sources, domain, taken, seed)
         return point, {"phase": "initial"}
 
     def _search(self, domain: Domain, pending: Tensor, taken: Tensor, request: Request) -> _Found:
@@ -237,12 +277,8 @@ class Generator:
         return point, notes
 
     def _notes(self, factory: AcquisitionFactory) -> dict[str, Any]:
-        members, _, spec = factory.model
-        notes = {"model": members.kinds[members.best], **factory.kind.notes(factory)}
-        if spec.fitting.warm_starts:
-            gp: Any = members.committee.models[0]
-            notes["hyperparameters"] = FlatView(gp).read().tolist()
-        others = map(self._surrogates.model, self._config.objectives[1:])
+        notes = factory.model.notes | factory.kind.notes(factory)
+        others = map(self._surrogates.stable.model, self._config.objectives[1:])
         return notes | trust_columns(
             [factory, *(AcquisitionFactory(m, self._kind) for m in others)]
         )
@@ -253,3 +289,10 @@ class Generator:
             return domain
         feasibility = self._surrogates.feasibility
         return safe_part(domain, feasibility, self.safety, tested, seed + len(tested))
+
+
+def _likely_worthwhile(
+    feasibility: Feasibility, margin: Callable[[Tensor], Tensor] | None, X: Tensor
+) -> Tensor:
+    """Return the domain's own margin at `n x d` points or, without one, that of feasibility."""
+    return margin(X) if margin else feasibility.log_usable(X) - PROBABLY_FEASIBLE

@@ -1,24 +1,23 @@
 """Maximise an acquisition function over a domain of continuous and discrete dimensions."""
 
 import math
-import warnings
 from collections.abc import Callable
-from typing import cast
+from functools import partial
 
 import torch
-from botorch.acquisition import AcquisitionFunction
-from botorch.exceptions import OptimizationWarning
-from botorch.generation import gen_candidates_scipy
+from threadpoolctl import threadpool_limits
 from torch import Tensor
 from torch.nn.functional import logsigmoid
 
 from ax_priorbo.engine.candidates.domain import MOST_TO_ENUMERATE, SAME_POINT, Domain, ListedDomain
+from ax_priorbo.models.fitting.lbfgsb import minimise, minimise_within
+from ax_priorbo.sources.query import Array
 
 Acquisition = Callable[[Tensor], Tensor]
 """Maps `n x 1 x d` points to `n` values, as an acquisition function does."""
 
 _RAW_SAMPLES, _RAW_ROWS = 512, 4096
-_RESTARTS, _NONLINEAR_RESTARTS = 10, 3  # the latter run one by one, and slowly
+_RESTARTS = 10
 _START_SPACING = 0.1
 _DISCRETE_STEPS = 10
 _FOCUS_REACHES, _FOCUS_SAMPLES = (0.2, 0.1, 0.05, 0.02), 32
@@ -119,46 +118,36 @@ def _focus(rank: Callable[[Tensor], Tensor], domain: Domain, best: Tensor, seed:
 def _climb(
     acquisition: Acquisition, domain: Domain, starts: Tensor, hold: tuple[int, ...]
 ) -> Tensor:
-    if len(hold) == starts.shape[-1]:
+    """Return where the starts lead. They climb in step, so one evaluation serves them all."""
+    if not (free := [i for i in range(starts.shape[-1]) if i not in hold]):
         return starts
 
-    def barred(X: Tensor) -> Tensor:
-        X = domain.settle(X)
-        if domain.margin is None:
-            return acquisition(X)
-        return acquisition(X) + logsigmoid(_BARRIER_SLOPE * domain.margin(X.squeeze(1)))
+    def placed(points: Array, runs: list[int]) -> Tensor:
+        X = starts[runs]
+        X[:, free] = torch.from_numpy(points)
+        return X.clamp(*domain.bounds)
 
-    # The starts meet a constraint on held dimensions alone, but BoTorch allows it no float error.
-    inequalities, equalities = (
-        [rule for rule in rules if not {*rule[0].tolist()} <= {*hold}]
-        for rules in (domain.inequalities, domain.equalities)
-    )
-    options: dict[str, float] = {"maxiter": 50}
-    is_bent = domain.nonlinear is not None and not domain.nonlinear.dimensions <= {*hold}
-    starts = starts[:_NONLINEAR_RESTARTS] if is_bent else starts
-    nonlinear = domain.nonlinear.for_botorch(starts) if domain.nonlinear and is_bent else None
-    if inequalities or equalities or nonlinear:
-        options["max_optimization_problem_aggregation_size"] = 1
-    else:
-        options["factr"] = 1e11
-    # A run that stops early still ends on a usable point, and all are ranked afterwards.
-    # BoTorch overrides any filter on its warning about that, so it has to be caught.
-    with warnings.catch_warnings(record=True) as caught, torch.enable_grad():
-        ends, _ = gen_candidates_scipy(
-            starts.unsqueeze(1),
-            cast(AcquisitionFunction, barred),  # it is only ever called
-            domain.bounds[0],
-            domain.bounds[1],
-            inequality_constraints=inequalities or None,
-            equality_constraints=equalities or None,
-            nonlinear_inequality_constraints=nonlinear,
-            fixed_features={i: starts[:, i] for i in hold} or None,
-            options=options,
-        )
-    for warning in caught:
-        if not issubclass(warning.category, OptimizationWarning):
-            warnings.warn(warning.message, stacklevel=2)
-    ends = ends.detach().squeeze(1)
+    @torch.enable_grad()
+    def loss(points: Array, runs: list[int]) -> tuple[Array, Array]:
+        X = placed(points, runs).requires_grad_()
+        values = acquisition((settled := domain.settle(X)).unsqueeze(1))
+        if domain.margin is not None:
+            values = values + logsigmoid(_BARRIER_SLOPE * domain.margin(settled))
+        if (gradients := torch.autograd.grad(values.sum(), X)[0][:, free]).isnan().any():
+            raise FloatingPointError("the acquisition function's gradient is not a number")
+        return -values.detach().numpy(), -gradients.numpy()
+
+    def constraints(points: Array, runs: list[int]) -> tuple[Array, Array, Array]:
+        margins, slopes, is_equality = domain.linearised(placed(points, runs))
+        return margins.numpy(), slopes[..., free].numpy(), is_equality.numpy()
+
+    # Not BoTorch's optimiser, which with a newer SciPy cannot hold each start's own levels.
+    climb = partial(minimise, factr=1e11, flat=1e-5)
+    if domain.inequalities or domain.equalities or domain.nonlinear:
+        climb = partial(minimise_within, constraints, factr=5e9)  # absolute, so it must be finer
+    first, box = starts[:, free].numpy(), domain.bounds.T[free].numpy()
+    with threadpool_limits(1, "blas"):  # SciPy's idle threads would compete with torch's
+        ends = placed(climb(loss, first, box, max_iterations=50), [*range(len(starts))])
     if domain.margin is not None:  # the barrier is soft, so an end may lie just beyond it
         ends = torch.cat([ends.lerp(starts, back) for back in _STEPS_BACK])
     return domain.repaired(ends)

@@ -26,8 +26,8 @@ class Front:
 
     def __init__(self, surrogates: Surrogates, X: Tensor) -> None:
         self._config = surrogates.config
-        self._models = [surrogates.model(objective) for objective in self._config.objectives]
-        self._committees = [model.members.committee for model in self._models]
+        self._models = [surrogates.stable.model(objective) for objective in self._config.objectives]
+        self._committees = [model.committee for model in self._models]
         with torch.no_grad():
             self._feasible = X[surrogates.feasibility.log_met(X) >= math.log(0.5)]
         rivals = self._feasible if len(self._feasible) else X

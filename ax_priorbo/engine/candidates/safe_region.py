@@ -11,7 +11,7 @@ from torch import Tensor
 from ax_priorbo.engine.candidates.domain import Domain
 from ax_priorbo.engine.candidates.optimize import scattered
 from ax_priorbo.engine.record.objectives import Limit
-from ax_priorbo.engine.surrogates.emulated import EmulatedTables
+from ax_priorbo.engine.record.simulated import Simulated
 from ax_priorbo.engine.surrogates.feasibility import Feasibility
 
 _COVERED = 0.5
@@ -19,6 +19,7 @@ _COVERED = 0.5
 # off the limit, where it would otherwise creep along in tiny steps.
 UNMODELLED = 0.05
 _TIGHTENING, _TIGHTEST = 0.25, 0.01
+_ROOM = 3.0  # times the least risk at a tested setting
 _ANCHORS, _ANCHOR_REACHES = 256, (1e-3, 0.2)
 
 
@@ -26,7 +27,7 @@ def safe_part(
     domain: Domain, feasibility: Feasibility, safety: float, tested: Tensor, seed: int
 ) -> Domain:
     """Return the domain with `safety_margin`, and with points to start a search from."""
-    anchors = [g.best_rows() for g in feasibility.unmeasured.values() if g is not None]
+    anchors = [g.starts() for g in feasibility.unmeasured.values() if g is not None]
     if len(tested):
         centres = tested[torch.arange(_ANCHORS) % len(tested)]
         anchors.append(scattered(centres, _ANCHOR_REACHES, seed))
@@ -41,7 +42,7 @@ def safety_margin(
 
     Real results decide. A limit that has none yet needs all its simulations to agree.
     """
-    margins = [_agreement(c, tables, safety, X) for c, tables in feasibility.unmeasured.items()]
+    margins = [_agreement(c, sources, safety, X) for c, sources in feasibility.unmeasured.items()]
     if feasibility.measured:
         risk = risks(feasibility, X, unmodelled).sum(dim=0)
         margins.append(-(risk.clamp_min(1e-12) / (1 - safety)).log())
@@ -51,15 +52,16 @@ def safety_margin(
 def risks(feasibility: Feasibility, X: Tensor, unmodelled: Tensor | float) -> Tensor:
     """Return the `limits x n` chances that one run breaks each limit that has results.
 
-    They allow for doubt about the hyperparameters, for the noise, and for a further deviation.
+    They allow for doubt about the hyperparameters, for the noise, for a further deviation and for a
+    crash.
     """
     rows = []
-    for limit, data in feasibility.measured.items():
-        mean, variance = data.particles.marginals(X)
-        of_a_run = data.particles.noise().detach() * data.observations.runs
-        deviation = (variance + of_a_run.mean(dim=-1, keepdim=True) + unmodelled**2).sqrt()
-        margin = mean - data.scale.of_value(limit.bound)
-        rows.append(heavy_tail(margin / deviation).mean(dim=0))
+    for limit, surrogate in feasibility.measured.items():
+        mean, variance, weights = surrogate.next_run(X)
+        margin = mean - surrogate.data.scale.of_value(limit.bound)
+        rows.append(weights @ heavy_tail(margin / (variance + unmodelled**2).sqrt()))
+        if hazard := feasibility.hazards.get(limit.quantity):
+            rows[-1] = rows[-1] + (1 - rows[-1]) * hazard.chance(X)
     return torch.stack(rows)
 
 
@@ -85,26 +87,38 @@ def tightened(safety: float, breaches: Sequence[bool]) -> float:
     )
 
 
+@torch.no_grad()
+def attainable(feasibility: Feasibility, tested: Tensor, safety: float, strict: float) -> float:
+    """Return the `tightened` probability, or one nearer to `safety` if that leaves no room.
+
+    No setting is much safer than the safest tested one, so to demand more would end the study.
+    """
+    if strict <= safety or feasibility.unmeasured or not len(tested):
+        return strict
+    least = float(risks(feasibility, tested, UNMODELLED).sum(dim=0).min())
+    return strict if least > 1 - safety else max(min(strict, 1 - _ROOM * least), safety)
+
+
 def expected_margin(feasibility: Feasibility, X: Tensor) -> Tensor:
     """Return by how much the simulations, on average, meet the limits that have no result."""
     margins = [
-        _simulated_margins(limit, tables, X, caution=0.0).mean(dim=-1)
-        for limit, tables in feasibility.unmeasured.items()
-        if tables is not None
+        _simulated_margins(limit, sources, X, caution=0.0).mean(dim=-1)
+        for limit, sources in feasibility.unmeasured.items()
+        if sources is not None
     ]
     return torch.stack(margins).amin(dim=0)
 
 
-def _agreement(limit: Limit, tables: EmulatedTables | None, safety: float, X: Tensor) -> Tensor:
-    """Return the least margin among the tables that have rows near each point, or else -1."""
-    if tables is None:
+def _agreement(limit: Limit, sources: Simulated | None, safety: float, X: Tensor) -> Tensor:
+    """Return the least margin among the sources that have rows near each point, or else -1."""
+    if sources is None:
         return 0 * X[:, 0] - 1
-    covered = tables.extrapolation(X) < _COVERED
-    margins = _simulated_margins(limit, tables, X, caution=max(float(ndtri(safety)), 0.0))
+    covered = sources.extrapolation(X) < _COVERED
+    margins = _simulated_margins(limit, sources, X, caution=max(float(ndtri(safety)), 0.0))
     return margins.where(covered, torch.inf).amin(dim=-1).where(covered.any(dim=-1), -1.0)
 
 
-def _simulated_margins(limit: Limit, tables: EmulatedTables, X: Tensor, caution: float) -> Tensor:
-    """Return `n x J` margins in the tables' deviations, less so many of the emulators' errors."""
-    errors, deviations = X.new_tensor([(e.error, e.deviation) for e in tables.emulators]).T
-    return (limit.margin(tables.softened(X)) - caution * errors) / deviations
+def _simulated_margins(limit: Limit, sources: Simulated, X: Tensor, caution: float) -> Tensor:
+    """Return `n x J` margins in the sources' deviations, less so many of the emulators' errors."""
+    errors, deviations = X.new_tensor([(e.error, e.deviation) for e in sources.predictors]).T
+    return (limit.margin(sources.softened(X)) - caution * errors) / deviations

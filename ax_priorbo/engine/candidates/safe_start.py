@@ -56,13 +56,28 @@ def safest_in_new_context(
 
     Without it, a study could never leave its first context. The results keep a veto.
     """
-    by_tables = feasibility.by_tables()
-    agreed = safe_part(domain, by_tables, safety, pending[:0], seed)
-    point = safest_point(agreed, by_tables, pending, seed)
+    by_sources = feasibility.by_sources()
+    agreed = safe_part(domain, by_sources, safety, pending[:0], seed)
+    point = safest_point(agreed, by_sources, pending, seed)
     with torch.no_grad():
         return (
             point[risks(feasibility, point, UNMODELLED).sum(dim=0) < _VETO] if len(point) else point
         )
+
+
+def in_short_steps(domain: Domain, feasibility: Feasibility, safety: float) -> Domain:
+    """Return the safe region with what short steps from the results add to it.
+
+    Next to a result the allowance for what no model sees is smaller, since a kink needs distance
+    to do harm. The usual search does not use that, or it would creep along the limit.
+    """
+    results = torch.cat([surrogate.data.X for surrogate in feasibility.measured.values()])
+
+    def margin(X: Tensor) -> Tensor:
+        step = ((X[:, None] - results).square().sum(dim=-1).amin(dim=-1) + 1e-12).sqrt()
+        return safety_margin(feasibility, safety, X, UNMODELLED * (step / _FULL_STEP).clamp_max(1))
+
+    return replace(domain, margin=margin)
 
 
 def retreat(
@@ -75,30 +90,22 @@ def retreat(
 ) -> Tensor:
     """Return a short, safe step away from the nearest limit, if every result lies close to one.
 
-    Next to a result the allowance for what no model sees is smaller, since a kink needs distance
-    to do harm. The search itself does not use that, or it would creep along the limit.
-
     Returns:
         `1 x d`; or `0 x d` if some result has an ample margin, or no step promises more.
     """
-    results = torch.cat([data.X for data in feasibility.measured.values()])
+    results = torch.cat([surrogate.data.X for surrogate in feasibility.measured.values()])
     with torch.no_grad():
         at_results = risks(feasibility, results, _AMPLE_MARGIN * UNMODELLED)
         least, safest = at_results.sum(dim=0).min(dim=0)
         if least <= 1 - safety:
             return results[:0]
-        data = [*feasibility.measured.values()][int(at_results[:, safest].argmax())]
-        gp, centre = data.local_gain, results[safest, None]
-        relief = WMEI(gp.committee(), gp.expected(centre), X_pending=pending)
-
-    def margin(X: Tensor) -> Tensor:
-        step = ((X[:, None] - results).square().sum(dim=-1).amin(dim=-1) + 1e-12).sqrt()
-        return safety_margin(feasibility, safety, X, UNMODELLED * (step / _FULL_STEP).clamp_max(1))
-
+        nearest = [*feasibility.measured.values()][int(at_results[:, safest].argmax())]
+        committee, centre = nearest.committee, results[safest, None]
+        relief = WMEI(committee, committee.marginals(centre)[0][:, 0], X_pending=pending)
     nearby = scattered(centre.repeat(128, 1), (_LEAST_STEP / 2, _FULL_STEP), seed)
     point = ranked_candidates(
         relief,
-        replace(domain, margin=margin),
+        in_short_steps(domain, feasibility, safety),
         hints=nearby,
         taken=taken,
         seed=seed,

@@ -8,6 +8,8 @@ from torch import Tensor
 
 from ax_priorbo.acquisition import WMEI
 from ax_priorbo.engine.candidates.acquisition_factory import AcquisitionFactory, AcquisitionKind
+from ax_priorbo.engine.candidates.anchor import Straying
+from ax_priorbo.engine.candidates.asking import Asking, has_ample_calls
 from ax_priorbo.engine.candidates.baseline import PROBABLY_FEASIBLE, Baseline, as_run_in
 from ax_priorbo.engine.candidates.domain import Domain
 from ax_priorbo.engine.candidates.optimize import Acquisition, ranked_candidates, scattered
@@ -41,8 +43,10 @@ class Search:
         length: float | None = None,
     ) -> None:
         self._surrogates, self._config, self._domain = surrogates, surrogates.config, domain
-        self.factory = AcquisitionFactory(surrogates.model(self._config.objective, length), kind)
-        self._members, self._data, self._spec = self.factory.model
+        model = surrogates.stable.model(self._config.objective, length)
+        self.factory = AcquisitionFactory(model, kind)
+        self._committee, self._spec = self.factory.model.committee, self.factory.model.spec
+        self._data = self.factory.model.data
 
     def acquisition(self, pending: Tensor) -> Acquisition:
         """Return the acquisition function, discounted by the chance of a feasible result."""
@@ -54,7 +58,8 @@ class Search:
         is_warped = self._data.scale.warp is not None and self._spec.kind.is_adaptive
         if not (is_warped and self.factory.kind.is_logarithmic):
             return gain
-        cost = TrialCost(self.factory.model, self._baseline)
+        unanchored = None if len(self._surrogates.baseline) or self._is_running else self._domain
+        cost = TrialCost(self.factory.model, self._baseline, unanchored)
         return lambda X: gain(X) - cost(X.squeeze(-2))
 
     def candidate(self, domain: Domain, pending: Tensor, taken: Tensor, seed: int) -> Tensor:
@@ -65,6 +70,8 @@ class Search:
         gain, log_trials = self.acquisition(pending), domain.log_trials
         if self._is_running and kind.is_logarithmic and not self._config.is_multiple:
             gain = self._for_its_cost(gain, domain, seed)
+        if len(self._surrogates.baseline) and kind.is_logarithmic:
+            gain = self._near_the_baseline(gain)
         if log_trials is None or not kind.is_logarithmic:
             return self._best(gain, domain, taken, seed, clearance)
         return self._best(lambda X: gain(X) - log_trials(X[:, 0]), domain, taken, seed, clearance)
@@ -74,11 +81,13 @@ class Search:
 
         The prediction is the mean less `caution` deviations.
         """
-        committee, tested = self._members.committee, self._data.X
+        committee, tested = self._committee, self._data.X
+        feasibility = self._surrogates.feasibility
 
         def penalised(X: Tensor) -> Tensor:
-            short = _SURELY_FEASIBLE - self._surrogates.feasibility.log_worthwhile(X.squeeze(-2))
+            short = _SURELY_FEASIBLE - feasibility.log_usable(X.squeeze(-2))
             mean, variance = (moment.flatten() for moment in committee.moments(X))
+            mean = mean - feasibility.crash_cost(X.squeeze(-2))
             return mean - caution * variance.clamp_min(1e-12).sqrt() - 100 * short.clamp_min(0)
 
         return self._best(penalised, domain, tested[:0], seed, hints=tested)
@@ -86,7 +95,7 @@ class Search:
     @torch.no_grad()
     def best_of(self, X: Tensor) -> int | None:
         """Return which of `n x d` points has the best prediction among those likely feasible."""
-        committee, log_met = self._members.committee, self._surrogates.feasibility.log_met(X)
+        committee, log_met = self._committee, self._surrogates.feasibility.log_met(X)
         means = committee.weights @ committee.marginals(X)[0]
         for least in (_SURELY_FEASIBLE, PROBABLY_FEASIBLE):
             if (fit := log_met >= least).any():
@@ -96,7 +105,7 @@ class Search:
     @torch.no_grad()
     def gain(self, point: Tensor) -> float:
         """Return the improvement on the best estimate to be expected of a `1 x d` point."""
-        committee = self._members.committee
+        committee = self._committee
         best_f = committee.marginals(self._baseline.X)[0].amax(dim=-1)
         log_gain = self._if_feasible(WMEI(committee, best_f))(point.unsqueeze(1))
         return abs(self._data.scale.factor) * float(log_gain.exp())
@@ -125,16 +134,23 @@ class Search:
         hints: Tensor | None = None,
     ) -> Tensor:
         starts = [scattered(self._incumbents(), _NEAR_REACHES, seed)]
-        starts += [self._surrogates.data(o).promising_rows() for o in self._config.objectives]
-        return ranked_candidates(
+        starts += [self._surrogates.stable.data(o).starts() for o in self._config.objectives]
+        ranked = ranked_candidates(
             acquisition,
             domain,
             hints=torch.cat(starts if hints is None else [*starts, hints]),
             taken=taken,
             seed=seed,
             clearance=clearance,
-            smooth=self._spec.kind.is_smooth,
-        )[:1]
+            smooth=self._spec.kind.is_smooth and not has_ample_calls(self._surrogates),
+        )
+        # An emulator may miss a small safe region that the simulator itself would show.
+        if not (self._surrogates.oracles and (len(ranked) or domain.margin)):
+            return ranked[:1]
+        others = torch.cat([starts[0][:4], *(rows[:8] for rows in starts[1:])])
+        return Asking(self._surrogates, acquisition, domain, taken, clearance).best(
+            ranked, others, seed
+        )
 
     @property
     def _is_running(self) -> bool:
@@ -149,6 +165,12 @@ class Search:
         with torch.no_grad():
             most = float(log_gain(domain.settle(X).unsqueeze(1)).max().exp())
         cost = RunningCost(self.factory.model, self._baseline, most)
+        return lambda X: log_gain(X) - cost(X.squeeze(-2))
+
+    def _near_the_baseline(self, log_gain: Acquisition) -> Acquisition:
+        others = map(self._surrogates.stable.model, self._config.objectives[1:])
+        models, baseline = [self.factory.model, *others], self._surrogates.baseline
+        cost = Straying(models, self._domain, baseline, self._baseline.X)
         return lambda X: log_gain(X) - cost(X.squeeze(-2))
 
     def _incumbents(self) -> Tensor:

@@ -7,9 +7,9 @@ from torch import Tensor
 
 from ax_priorbo.engine.candidates.domain import Domain
 from ax_priorbo.engine.candidates.optimize import ranked_candidates
+from ax_priorbo.engine.record.cube import Cube
 from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.record.reach import Reach
-from ax_priorbo.engine.surrogates.transforms import Cube
 
 _LEAST_PROGRESS = 0.25  # of a step
 

@@ -10,12 +10,12 @@ from torch import Tensor
 from torch.special import ndtr
 
 from ax_priorbo.engine.candidates.baseline import Baseline
-from ax_priorbo.engine.surrogates.surrogates import FittedModel
-from ax_priorbo.models import Committee
+from ax_priorbo.engine.candidates.domain import Domain
+from ax_priorbo.engine.surrogates.surrogate import Surrogate
+from ax_priorbo.models.committee import Committee
 
-_BY_MODEL, _BY_TABLES = 2.0, 3.0  # the powers of the two costs
+_BY_MODEL, BY_SOURCES = 2.0, 3.0  # the powers of the two costs
 _HORIZON = 10.0  # trials that a gain is taken to serve
-_FULL_TRUST = 0.4  # the tables' weight below which their charge fades
 _FULL_CHARGE = 20  # settings, after which both fade, so that a long study may look anywhere
 
 
@@ -25,26 +25,31 @@ class TrialCost:
     Args:
         model: Of an objective that is warped.
         baseline: What to compare with.
+        domain: The search's, unless the study has a baseline or follows a changing plant.
     """
 
-    def __init__(self, model: FittedModel, baseline: Baseline) -> None:
-        members, data, _ = model
+    def __init__(self, model: Surrogate, baseline: Baseline, domain: Domain | None) -> None:
+        members, data = model.members, model.data
+        self._domain = domain if data.sources and data.sources.is_lone_model else None
+        self._of_middle = BY_SOURCES / len(data.X)  # a prior fades with the results, as in πBO
         assert data.scale.warp is not None
-        self._committee, self._tables = members.committee, data.tables
+        self._committee, self._sources = members.committee, data.sources
         self._best = baseline.levels.amax(dim=-1, keepdim=True)
         fading = min(_FULL_CHARGE / len(data.X), 1.0)
         self._of_model = fading * _BY_MODEL * abs(data.scale.factor / data.scale.warp.width)
-        self._of_tables = None
-        if data.tables is not None and data.tables.has_cliffs:
+        self._of_sources = None
+        if data.sources is not None and data.sources.has_cliffs:
             trust = members.committee.weights @ members.shares
-            self._of_tables = fading * _BY_TABLES * trust / trust.sum().clamp_min(_FULL_TRUST)
+            self._of_sources = fading * BY_SOURCES * trust
 
     def __call__(self, X: Tensor) -> Tensor:
-        """Return the model's expected shortfall, plus what the trusted tables say."""
+        """Return the model's expected shortfall, plus what the trusted sources say."""
         cost = self._of_model * _expected_shortfall(self._committee, self._best, X)
-        if self._tables is None or self._of_tables is None:
+        if self._sources is None or self._of_sources is None:
             return cost
-        return cost + self._tables.widths_from_best(X) @ self._of_tables
+        if self._domain is not None:
+            cost = cost + self._of_middle * from_the_middle(self._domain, X)
+        return cost + self._sources.widths_from_best(X) @ self._of_sources
 
 
 class RunningCost:
@@ -60,15 +65,25 @@ class RunningCost:
         most_gain: About the highest expected improvement in the domain.
     """
 
-    def __init__(self, model: FittedModel, baseline: Baseline, most_gain: float) -> None:
+    def __init__(self, model: Surrogate, baseline: Baseline, most_gain: float) -> None:
         # What an early trial teaches serves for longer.
         horizon = _HORIZON * max(_FULL_CHARGE / len(model.data.X), 1.0)
-        self._committee, self._floor = model.members.committee, horizon * most_gain + 1e-12
+        self._committee, self._floor = model.committee, horizon * most_gain + 1e-12
         self._best = baseline.levels.amax(dim=-1, keepdim=True)
 
     def __call__(self, X: Tensor) -> Tensor:
         """Return what to subtract from a log gain."""
         return 2 * (self._floor + _expected_shortfall(self._committee, self._best, X)).log()
+
+
+def from_the_middle(domain: Domain, X: Tensor) -> Tensor:
+    """Map `n x d` points to minus the log prior that the optimum lies there, for a lone model.
+
+    Such a model cannot show its own errors. It runs to a bound wherever it lacks the effect that
+    would stop it, and reality crashes there. The prior is a normal as wide as the user's ranges.
+    """
+    squares = (X - domain.bounds.mean(dim=0)).square()
+    return squares[:, [i for i in range(X.shape[-1]) if i not in domain.categorical]].sum(-1) * 6
 
 
 def _expected_shortfall(committee: Committee, best: Tensor, X: Tensor) -> Tensor:

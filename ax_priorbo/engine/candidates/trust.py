@@ -13,15 +13,20 @@ NO_SIMULATION = "no simulation"
 
 
 def trust_columns(factories: Sequence[AcquisitionFactory]) -> dict[str, dict[str, Any]]:
-    """Return `{column: {simulation: value}}`; for several quantities, their mean weight."""
+    """Return `{column: {simulation: value}}`; for several models, their mean weight."""
     reports = []
-    for factory in factories:
-        tables = factory.model.data.tables
-        names = [*(tables.names if tables else ()), NO_SIMULATION]
+    for factory in (part for whole in factories for part in _of_inputs(whole)):
+        sources = factory.model.data.sources
+        names = [*(sources.names if sources else ()), NO_SIMULATION]
         reports.append({k: dict(zip(names, v, strict=True)) for k, v in _columns(factory).items()})
     if len(reports) == 1:
         return reports[0]
     return {"weight": pd.DataFrame([r["weight"] for r in reports]).fillna(0).mean().to_dict()}
+
+
+def _of_inputs(factory: AcquisitionFactory) -> list[AcquisitionFactory]:
+    """Return those of a formula's inputs, of which a simulation may have only some."""
+    return [AcquisitionFactory(part, factory.kind) for part in factory.model.inputs] or [factory]
 
 
 def _columns(factory: AcquisitionFactory) -> dict[str, list[Any]]:
@@ -36,7 +41,7 @@ def _columns(factory: AcquisitionFactory) -> dict[str, list[Any]]:
     if is_scored:
         columns |= {**members.scores, "used": by_simulation(factory.weights)}
     if factory.kind.is_guided:
-        guidance = factory.guidance
+        guidance = factory.model.guidance
         columns["alpha"] = torch.cat([guidance.of_best(), guidance.alpha.new_zeros(1)])
         columns["guided_score"] = torch.cat([guidance.score, guidance.unguided])
         if not is_scored:  # its only model knows no simulation

@@ -12,9 +12,9 @@ import torch
 from ax_priorbo.engine.errors import InvalidInputError
 from ax_priorbo.engine.record.parameters import Choice, Setting
 from ax_priorbo.engine.record.space import SearchSpace
-from ax_priorbo.simulations.columns import find, position
-from ax_priorbo.simulations.query import settle
-from ax_priorbo.simulations.reading.cleaning import as_number, clean
+from ax_priorbo.reading.cleaning import as_number, clean
+from ax_priorbo.sources.query import settle
+from ax_priorbo.sources.table.columns import find, position
 
 MOST_ROWS = 100_000
 

@@ -13,7 +13,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy.special import expit, logit
 
-from ax_priorbo.simulations.query import Array, Input
+from ax_priorbo.sources.query import Array, Input
 
 Value = bool | int | float | str
 Setting = dict[str, Value]

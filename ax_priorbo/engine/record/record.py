@@ -5,19 +5,29 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from ax_priorbo.engine.record.objectives import OptimizationConfig
-from ax_priorbo.engine.record.outliers import Outlier, find_outliers
+from ax_priorbo.engine.outcomes.outliers import Fate, outliers
+from ax_priorbo.engine.record.objectives import OptimizationConfig, Quantity
 from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.record.space import SearchSpace
 from ax_priorbo.engine.record.states import estimated, measured
 from ax_priorbo.engine.record.trials import Notes, Outcome, Status, Trial
 from ax_priorbo.replication.tally import Counts, Mask, Run, Tally
+from ax_priorbo.sources import base
 
 _MOST_FAILURES = 3  # or early stops in a row, after which a setting is left alone
+
+
+class Outlier(NamedTuple):
+    """A value of the run at this place among the trials."""
+
+    run: int
+    quantity: Quantity
+    value: float
+    fate: Fate
 
 
 @dataclass(frozen=True)
@@ -29,6 +39,7 @@ class Results:
         ages: How many trials each of these lies before the one after the latest of them.
         failures: The setting of each run that crashed, or gave no usable objective.
         hyperparameters: Those that suggested the latest trial to have ended, if they were noted.
+        baseline: The setting that works today, if the search is to stay near it.
     """
 
     space: SearchSpace
@@ -37,6 +48,12 @@ class Results:
     ages: tuple[int, ...]
     failures: tuple[Setting, ...]
     hyperparameters: Sequence[Sequence[float]] | None
+    ended: tuple[base.Run, ...] = ()
+    baseline: Setting | None = None
+
+    def for_sources(self) -> list[base.Run]:
+        """Return each trial that has ended, in order, whether it completed, failed or stopped."""
+        return list(self.ended)
 
     def __eq__(self, other: object) -> bool:
         return repr(self) == repr(other)  # an unknown SEM is NaN, which equals nothing
@@ -51,7 +68,7 @@ class TrialRecord:
         numbers: Of each trial's setting.
         outcomes: For each trial, the measured values that count.
         estimates: For each trial, what it is taken to have reached if it was stopped early.
-        outliers: What these two have changed or left out for lying far from the rest.
+        outliers: The values of these two that lie far from the rest, or are left out for that.
     """
 
     space: SearchSpace
@@ -75,7 +92,7 @@ class TrialRecord:
             setting = space.read(trial.values)
             key = (setting is None, *(setting or trial.values).items())
             numbers.append(distinct.setdefault(key, (len(distinct), setting))[0])
-        outcomes = measured(trials, config.limits, safe=safe)
+        outcomes = measured(trials, config, safe=safe)
         # A stop needs no estimate if a breach explains it, or if its setting has a real result.
         known = {number for trial, number in zip(trials, numbers, strict=True) if trial.result()}
         stopped = [
@@ -89,10 +106,10 @@ class TrialRecord:
         values = [
             outcome or estimate for outcome, estimate in zip(outcomes, estimates, strict=True)
         ]
-        outliers = find_outliers(values, numbers, config)
-        for run, metric, _, replacement in outliers:
-            del values[run][metric]
-            values[run] |= {} if replacement is None else {metric: replacement}
+        found = _outliers(values, numbers, config)
+        for run, quantity, _, fate in found:
+            for metric in quantity.signatures if fate is not Fate.KEPT else ():
+                values[run].pop(metric, None)
         return cls(
             space=space,
             config=config,
@@ -101,7 +118,7 @@ class TrialRecord:
             numbers=tuple(numbers),
             outcomes=tuple(outcomes),
             estimates=tuple(estimates),
-            outliers=tuple(outliers),
+            outliers=tuple(found),
         )
 
     def setting(self, number: int) -> Setting:
@@ -141,20 +158,50 @@ class TrialRecord:
     @cached_property
     def results(self) -> Results:
         """What the models are to learn from."""
-        runs, indices, failures, hyperparameters = [], [], [], None
+        runs, indices, failures, ended, hyperparameters = [], [], [], [], None
         for place, trial in enumerate(self.trials):
             if trial.status is not Status.PENDING:
                 hyperparameters = trial.notes.get("hyperparameters") or hyperparameters
             if (setting := self.settings[self.numbers[place]]) is None:
                 continue
-            if place in self._failed:
+            if place in self._failed or self._is_unexplained_stop(place):
                 failures.append(setting)
+            if trial.status not in (Status.PENDING, Status.WITHDRAWN):
+                ended.append(self._for_sources(place, setting))
             outcome = {**self.estimates[place], **self.outcomes[place]}
             if outcome or trial.status is Status.STOPPED:
                 runs.append((setting, outcome))
                 indices.append(trial.index)
         ages = tuple(indices[-1] + 1 - index for index in indices)
-        return Results(self.space, self.config, tuple(runs), ages, tuple(failures), hyperparameters)
+        learnt = tuple(runs), ages, tuple(failures), hyperparameters, tuple(ended)
+        baseline = None if self.baseline is None else self.settings[self.baseline]
+        return Results(self.space, self.config, *learnt, None if baseline in failures else baseline)
+
+    @cached_property
+    def baseline(self) -> int | None:
+        """The number of the baseline's setting, if it has been attached and has coordinates."""
+        numbers = (
+            n for n, trial in zip(self.numbers, self.trials, strict=True) if trial.is_baseline
+        )
+        return next((number for number in numbers if self.settings[number] is not None), None)
+
+    def _is_unexplained_stop(self, place: int) -> bool:
+        """Whether only the model of failures can keep the search from a stopped run's setting."""
+        return (
+            self.trials[place].status is Status.STOPPED
+            and any(objective.formula for objective in self.config.objectives)
+            and not (self.outcomes[place] or self.tally.counts[self.numbers[place]])
+        )
+
+    def _for_sources(self, place: int, setting: Setting) -> base.Run:
+        """Only final values go: a simulator should not be fitted to our estimates and stand-ins."""
+        trial, outcome, objective = self.trials[place], self.outcomes[place], self.config.objective
+        names = {reading.metric: reading.name or reading.metric for reading in trial.readings}
+        names |= {t.signature: t.name for q in self.config.quantities for t in q.terms}
+        final = [m for m in sorted(trial.result()) if m in outcome and outcome[m][1] != math.inf]
+        metrics = {names[m]: outcome[m][0] for m in final}
+        loss = -objective.sign * objective.of(outcome)[0] if place in self._valued else math.inf
+        return base.Run(setting, metrics, trial.trace, trial.index, loss)
 
     @property
     def latest(self) -> Setting:
@@ -194,12 +241,16 @@ class TrialRecord:
 
     @cached_property
     def vouched(self) -> Mask:
-        """Which settings have met every limit in every run, and were attached or came first."""
+        """Which settings are `sound`, and were attached or came first."""
         attached = [0, *(run.setting for run in self.runs if not self.notes[run.trial])]
-        sound = self._where(
+        return self.sound & np.isin(np.arange(len(self.settings)), attached)
+
+    @cached_property
+    def sound(self) -> Mask:
+        """Which tested settings have met every limit in every run."""
+        return self.tested & self._where(
             lambda runs: all(c.margin_in(run) >= 0 for c in self.config.limits for run in runs)
         )
-        return sound & self.tested & np.isin(np.arange(len(self.settings)), attached)
 
     @property
     def breaches(self) -> list[bool]:
@@ -218,8 +269,8 @@ class TrialRecord:
 
     @property
     def tried(self) -> int:
-        """How many settings have a result, await one, or were stopped early."""
-        stopped = {self.numbers[place] for place in self._with_status(Status.STOPPED)}
+        """How many settings have a result or a bound, await one, or were stopped early."""
+        stopped = {self.numbers[place] for place in self._cut_short}
         return len({run.setting for run in self.runs} | stopped)
 
     @property
@@ -233,7 +284,7 @@ class TrialRecord:
         in_a_row: Counter[int] = Counter()
         for place, number in enumerate(self.numbers):
             in_a_row[number] = 0 if place in self._valued else in_a_row[number]
-            in_a_row[number] += place in self._failed or self.trials[place].status is Status.STOPPED
+            in_a_row[number] += place in self._failed or place in self._cut_short
         runnable = self.inside.copy()
         for number in runnable.nonzero()[0].tolist():
             setting = self.setting(number)
@@ -260,7 +311,7 @@ class TrialRecord:
 
     @cached_property
     def _set_aside(self) -> set[int]:
-        return {outlier.run for outlier in self.outliers if outlier.replacement is None}
+        return {outlier.run for outlier in self.outliers if outlier.fate is not Fate.KEPT}
 
     @cached_property
     def _valued(self) -> set[int]:
@@ -270,12 +321,19 @@ class TrialRecord:
             for place, trial in enumerate(self.trials)
             if trial.status is Status.COMPLETED
             and not math.isnan(self.config.objective.of(self.outcomes[place])[0])
-        } - self._set_aside
+        } - (self._set_aside | self._cut_short)
+
+    @cached_property
+    def _cut_short(self) -> set[int]:
+        """The places of the trials that were stopped, or gave only a bound of the objective."""
+        completed, is_bound = self._with_status(Status.COMPLETED), self.config.objective.is_bound_in
+        bounded = {place for place in completed if is_bound(self.outcomes[place])}
+        return bounded | self._with_status(Status.STOPPED)
 
     @cached_property
     def _failed(self) -> set[int]:
         ended = self._with_status(Status.COMPLETED, Status.FAILED)
-        return ended - self._valued - self._set_aside
+        return ended - self._valued - self._set_aside - self._cut_short
 
     def _with_status(self, *statuses: Status) -> set[int]:
         return {place for place, trial in enumerate(self.trials) if trial.status in statuses}
@@ -286,3 +344,18 @@ class TrialRecord:
         for number, outcome in zip(self.numbers, self.outcomes, strict=True):
             by_setting[number] += [outcome] if outcome else []
         return np.array([*map(holds, by_setting)], dtype=bool)
+
+
+def _outliers(
+    outcomes: Sequence[Outcome], settings: Sequence[int], config: OptimizationConfig
+) -> list[Outlier]:
+    found, limited = [], {metric for c in config.limits for metric in c.quantity.signatures}
+    for quantity in config.quantities:
+        means, sems = np.reshape([*map(quantity.of, outcomes)], (-1, 2)).T
+        means[np.isinf(sems)] = math.nan  # a bound cannot be too good to believe
+        is_limited = not limited.isdisjoint(quantity.signatures)
+        fates = outliers(
+            -quantity.sign * means, np.array(settings), sems == 0, is_limited=is_limited
+        )
+        found += [Outlier(run, quantity, means[run], fate) for run, fate in fates.items()]
+    return found

@@ -1,45 +1,25 @@
 """Parameter constraints that are given as text. They are parsed as arithmetic, and never run."""
 
-import ast
 import math
 import operator
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from ax_priorbo.arithmetic import Expression, Operation, UnreadableError, names_in
+from ax_priorbo.arithmetic import parse as parse_arithmetic
 from ax_priorbo.engine.errors import InvalidInputError
 
-_OPERATIONS: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
-}
-_RELATIONS = {ast.LtE: "<=", ast.Lt: "<", ast.GtE: ">=", ast.Gt: ">", ast.Eq: "=="}
-_LONGEST, _DEEPEST = 2000, 100  # characters; operations, well within Python's depth of recursion
+_LONGEST = 2000  # characters
 _ROUNDING, _ROUNDING_OF_EQUALITY = 1e-12, 1e-9  # relative to the terms
 _ALLOWED = (
     "Write it with numbers, parameter names, + - * / ** and brackets, and compare with <=, >=, "
     "==, < or >. A root is `x ** 0.5`, and a distance `-1 <= a - b <= 1`. Put a name that has "
     "other signs than letters, digits and _ between backticks."
 )
-
-
-class Operation(NamedTuple):
-    """A step of arithmetic on other steps, numbers and parameter names."""
-
-    function: Callable[..., Any]
-    operands: tuple["Operation | float | str", ...]
-
-
-Expression = Operation | float | str
 
 
 @dataclass(frozen=True)
@@ -58,7 +38,7 @@ class Rule:
     @property
     def names(self) -> set[str]:
         """The parameters in it."""
-        return _names(self.excess)
+        return names_in(self.excess)
 
     def margin(self, values: Mapping[str, Any], number: Callable[[float], Any]) -> tuple[Any, Any]:
         """Return by how much arrays or tensors of values meet it, and the size of its terms.
@@ -109,55 +89,19 @@ def parse(text: str) -> list[Rule]:
     """Return a rule for each comparison in the text, or say what is wrong with it."""
     if len(text) > _LONGEST:
         raise InvalidInputError(f"A parameter constraint has over {_LONGEST} characters. Split it.")
-    quoted: dict[str, str] = {}
-
-    def stand_in(match: re.Match[str]) -> str:
-        quoted[name := f"__{len(quoted)}__"] = match[1]
-        return f" {name} "
-
-    def refusal(reason: str) -> InvalidInputError:
-        return InvalidInputError(f"The parameter constraint {text!r} {reason}. {_ALLOWED}")
-
-    def expression(node: ast.expr, depth: int = 0) -> Expression:
-        if depth > _DEEPEST:
-            raise refusal(f"nests more than {_DEEPEST} operations")
-        match node:
-            case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
-                return float(str(value))  # a whole number beyond the floats becomes infinite
-            case ast.Name():  # as it was typed, since Python turns a micro sign into a mu
-                typed = ast.get_source_segment(source, node) or node.id
-                return quoted.get(typed, typed)
-            case ast.BinOp(left, op, right) if type(op) in _OPERATIONS:
-                return Operation(
-                    _OPERATIONS[type(op)],
-                    (expression(left, depth + 1), expression(right, depth + 1)),
-                )
-            case ast.UnaryOp(op, operand) if type(op) in _OPERATIONS:
-                return Operation(_OPERATIONS[type(op)], (expression(operand, depth + 1),))
-        raise refusal(f"has {ast.unparse(node)!r}, which is not arithmetic")
-
-    source = " ".join(re.sub("`([^`]+)`", stand_in, text).split())
     try:
-        tree = ast.parse(source, mode="eval").body
-        if not isinstance(tree, ast.Compare) or {*map(type, tree.ops)} - _RELATIONS.keys():
-            raise refusal("is not a comparison")
-        sides = [*map(expression, [tree.left, *tree.comparators])]
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise refusal("cannot be read") from None
+        sides, relations = parse_arithmetic(text)
+        if not relations:
+            raise UnreadableError("is not a comparison")
+        if not all(names_in(*pair) for pair in pairwise(sides)):
+            raise UnreadableError("compares numbers alone")
+    except UnreadableError as error:
+        raise InvalidInputError(f"The parameter constraint {text!r} {error}. {_ALLOWED}") from None
     rules = []
-    for op, pair in zip(tree.ops, pairwise(sides), strict=True):
-        relation = _RELATIONS[type(op)]
+    for relation, pair in zip(relations, pairwise(sides), strict=True):
         excess = Operation(operator.sub, pair[::-1] if ">" in relation else pair)
         rules.append(Rule(text, excess, relation == "==", "=" not in relation))
-        if not rules[-1].names:
-            raise refusal("compares numbers alone")
     return rules
-
-
-def _names(expression: Expression) -> set[str]:
-    if isinstance(expression, Operation):
-        return set().union(*map(_names, expression.operands))
-    return {expression} if isinstance(expression, str) else set()
 
 
 def _evaluated(

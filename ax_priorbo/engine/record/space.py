@@ -18,7 +18,7 @@ from ax_priorbo.engine.record.parameters import (
     Value,
 )
 from ax_priorbo.engine.record.rules import Rule
-from ax_priorbo.simulations.query import Array, Input
+from ax_priorbo.sources.query import Array, Input
 
 _TOLERANCE = 1e-8  # Ax's, for a constraint
 

@@ -1,7 +1,7 @@
 """What counts of a trial's readings, for each state that it may be in.
 
 Only a completed run has results. But a breach of a limit is a fact whenever it was measured, and
-a run that was stopped early is a hint that its setting is poor.
+so is a bound. A run that was stopped early is a hint that its setting is poor.
 """
 
 import math
@@ -10,28 +10,37 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from ax_priorbo.engine.record.objectives import Limit, OptimizationConfig
-from ax_priorbo.engine.record.trials import Trial
+from ax_priorbo.engine.record.objectives import Limit, OptimizationConfig, Quantity
+from ax_priorbo.engine.record.trials import Outcome, Status, Trial
 from ax_priorbo.replication.tally import Array
 
 _Values = dict[str, tuple[float, float]]
 
 
-def measured(trials: Sequence[Trial], limits: Sequence[Limit], *, safe: bool) -> list[_Values]:
-    """Return the values that count of each trial: its results, and any breach of a limit.
+def measured(trials: Sequence[Trial], config: OptimizationConfig, *, safe: bool) -> list[_Values]:
+    """Return the values that count of each trial: its results, its bounds, and any breach.
 
     A reading within a limit says nothing until the run is complete, since it might have broken the
     limit later. For `safe` limits a run's worst reading decides, and otherwise its last.
     """
     outcomes = [dict(trial.result()) for trial in trials]
     histories = [[values for _, values in t.history()][0 if safe else -1 :] for t in trials]
-    for limit in limits:
+    for trial, outcome, history in zip(trials, outcomes, histories, strict=True):
+        if history and trial.status in (Status.STOPPED, Status.FAILED):
+            for quantity in config.quantities:
+                outcome |= _part(history[-1], quantity) if quantity.is_bound_in(history[-1]) else {}
+    for limit in config.limits:
         for outcome, history in zip(outcomes, histories, strict=True):
             if breaches := [values for values in history if limit.margin_in(values) < 0]:
-                worst = min(breaches, key=limit.margin_in)
-                outcome |= {term.signature: worst[term.signature] for term in limit.quantity.terms}
+                outcome |= _part(min(breaches, key=limit.margin_in), limit.quantity)
         _bound_infinite_breaches(limit, outcomes)
     return outcomes
+
+
+def _part(values: Outcome, quantity: Quantity) -> _Values:
+    """Return the values of a quantity's metrics, and the finite ones of its inputs."""
+    known = [part for part in quantity.inputs if math.isfinite(part.of(values)[0])]
+    return {t.signature: values[t.signature] for part in (quantity, *known) for t in part.terms}
 
 
 def _bound_infinite_breaches(limit: Limit, outcomes: list[_Values]) -> None:
@@ -55,10 +64,12 @@ def estimated(
     A run's last reading moves by as much as completed runs did from that step on, but not beyond
     their best. If none of them tells how far that is, it is at best their median: a cost that adds
     up over a run would otherwise look the better, the sooner the run was stopped.
+
+    A formula gets no estimate, since a stop does not say which of its inputs was off, or which way.
     """
     estimates: list[_Values] = [{} for _ in trials]
     for objective in config.objectives if stopped else ():
-        for _, metric, weight in objective.terms:
+        for _, metric, weight in () if objective.formula else objective.terms:
             sign = math.copysign(1, objective.sign * weight)
             completed = [_curve(t, metric, sign) for t in trials if metric in t.result()]
             for place in stopped:

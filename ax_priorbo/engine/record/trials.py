@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
+from ax_priorbo.sources.trace import Trace
+
 Outcome = Mapping[str, tuple[float, float]]
-"""One run's means and SEMs, by metric signature."""
+"""One run's means and SEMs, by metric signature. An infinite SEM says "at least this bad"."""
 
 Notes = Mapping[str, Any]
 """What the engine noted when it suggested a trial; empty for an attached one."""
@@ -27,12 +29,16 @@ class Status(Enum):
 
 
 class Reading(NamedTuple):
-    """One reported value. Without a `step`, it comes after all that have one."""
+    """One reported value. Without a `step`, it comes after all that have one.
+
+    `metric` is the signature, and `name` is what sources call it, if that differs.
+    """
 
     metric: str
     mean: float
     sem: float = math.nan
     step: float = math.inf
+    name: str = ""
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,7 @@ class Trial:
 
     Attributes:
         arm: How the user's other tools call the setting.
+        is_baseline: Whether the user has named the setting as the one that works today.
     """
 
     index: int
@@ -49,13 +56,15 @@ class Trial:
     readings: tuple[Reading, ...] = ()
     notes: Notes = field(default_factory=dict)
     arm: str = ""
+    trace: Trace | None = None
+    is_baseline: bool = False
 
     def history(self) -> list[tuple[float, Outcome]]:
         """Return each step in order, with every metric's latest value at that time."""
         latest: dict[str, tuple[float, float]] = {}
         by_step = {}
-        for metric, mean, sem, step in sorted(self.readings, key=lambda reading: reading.step):
-            latest = by_step[step] = {**latest, metric: (mean, sem if sem < math.inf else math.nan)}
+        for metric, mean, sem, step, _ in sorted(self.readings, key=lambda reading: reading.step):
+            latest = by_step[step] = {**latest, metric: (mean, sem)}
         return [*by_step.items()]
 
     def result(self) -> Outcome:

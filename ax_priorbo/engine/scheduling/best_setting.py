@@ -2,7 +2,6 @@
 
 import torch
 from torch import Tensor
-from torch.special import log_ndtr
 
 from ax_priorbo.engine.candidates.allowed import domain_of
 from ax_priorbo.engine.candidates.optimize import scattered
@@ -20,21 +19,14 @@ def rivals_of(pick: Setting, surrogates: Surrogates, pinned: Setting, tolerance:
     Joint draws at thousands of points would take too long. So they are sampled by their chance of
     beating the pick by more than the tolerance; the likeliest alone would crowd in one place.
     """
-    cube, data = surrogates.cube, surrogates.data(surrogates.config.objective)
+    cube, judge = surrogates.cube, surrogates.judge(surrogates.config.objective)
     domain, x = domain_of(cube, pinned), cube.points([pick])
     nearby = scattered(x.repeat(_NEARBY, 1), _NEARBY_REACHES, seed=0)
-    X = torch.cat([domain.sample(_SPREAD, seed=0), domain.snap(torch.cat([nearby, data.X]))])
+    X = torch.cat([domain.sample(_SPREAD, seed=0), domain.snap(torch.cat([nearby, judge.data.X]))])
     X = domain.settle(domain.permitted(X)).unique(dim=0)
     X = X[domain.distance(X, x) > 1e-6]
     if len(X) <= _RIVALS:
         return X
-    pairs = torch.stack([X, x.expand_as(X)], dim=1)
-    mean, covariance = data.rough_local_gain.committee().member_moments(pairs)
-    lead = mean[..., 0] - mean[..., 1] - tolerance / abs(data.scale.factor)
-    variance = covariance[..., 0, 0] + covariance[..., 1, 1] - 2 * covariance[..., 0, 1]
-    chances = (
-        log_ndtr(lead / variance.clamp_min(1e-12).sqrt()) + data.rough_local_gain.weights().log()
-    )
-    log_chance = chances.logsumexp(dim=-1) + surrogates.feasibility.log_met(X)
+    log_chance = judge.log_leads(X, x, by=tolerance) + surrogates.feasibility.log_met(X)
     uniform = torch.rand(len(X), generator=torch.Generator().manual_seed(0), dtype=X.dtype)
     return X[(log_chance - (-uniform.log()).log()).topk(_RIVALS).indices]  # Gumbel's trick

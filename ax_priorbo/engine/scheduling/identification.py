@@ -56,24 +56,31 @@ class Identification:
         exacting = options.confidence is None and options.tolerance is None
         return self._make_best_arm(0.0 if exacting else options.tolerance)
 
+    @cached_property
+    def _is_flat(self) -> bool:
+        """Whether every result is the same, which says nothing of where the best setting is."""
+        tally = self._record.tally
+        values = {run.value for run in self._record.runs if not run.is_pending}
+        return len(values) == 1 < (tally.counts > 0).sum()
+
     def check_budget(self) -> None:
         """Raise `StudyCompleteError` if no trial is left."""
         if self._left > 0:
             return
-        wanted, reached = self._options.confidence, ""
+        wanted, reached = self._options.confidence, "."
         if wanted is not None and self._record.tested.any():
-            if self._is_sure():
+            if not self._is_flat and self._is_sure():
                 raise StudyCompleteError(self._conclusion())
-            reached = f" before identification was complete, at {self._figures()}"
+            reached = ", and every result is the same." if self._is_flat else self._shortfall()
         raise StudyCompleteError(
-            f"The budget of {self._options.budget} trials is spent{reached}. Call `recommend`, or "
+            f"The budget of {self._options.budget} trials is spent{reached} Call `recommend`, or "
             "`revise(client, budget=...)` to go on."
         )
 
     def is_due(self) -> bool:
         """Whether to stop searching. Once begun, identification lasts until the budget changes."""
         options, record = self._options, self._record
-        if not options.identifies or not record.tested.any():
+        if not options.identifies or not record.tested.any() or self._is_flat:
             return False
         budget = options.budget or 0
         if options.confidence is None:
@@ -101,6 +108,8 @@ class Identification:
             StudyCompleteError: If the confidence is reached, or no run could raise it.
         """
         record = self._record
+        if self._is_flat:
+            return None
         if self._options.confidence is not None and self._may_end:
             if self._is_sure():
                 raise StudyCompleteError(self._conclusion())
@@ -160,6 +169,22 @@ class Identification:
         return (
             f"{text} (wanted: {self._options.confidence:g}, within {self._best_arm.tolerance:.3g})"
         )
+
+    def _shortfall(self) -> str:
+        return f" before identification was complete, at {self._figures()}. {self._why_unsure()}"
+
+    def _why_unsure(self) -> str:
+        """The confidence is only one of the conditions, so it may well have been reached."""
+        best_arm = self._best_arm
+        if best_arm.pick is None:
+            return "No tested setting is likely to meet the limits."
+        if best_arm.selection.confidence < (self._options.confidence or 0):
+            return "Another setting may still be the best."
+        if self._record.tally.counts[best_arm.pick] < 2 and self._allowed[best_arm.pick]:
+            return "That figure rests on a single run of the best setting."
+        if self._sample_means_doubt():
+            return "This replication rule also needs the sample means to reach it."
+        return "That figure rests on too few repeated runs to know the noise."
 
     def _conclusion(self) -> str:
         return (

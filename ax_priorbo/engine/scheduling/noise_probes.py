@@ -6,7 +6,6 @@ from ax_priorbo.engine.record.record import TrialRecord
 from ax_priorbo.replication.tally import Mask
 
 _MOST_DEGREES, _SETTINGS_A_DEGREE = 6, 3
-_RUNS_OF_A_SAFE_START = 4
 
 
 def probe(
@@ -30,11 +29,3 @@ def probe_while_searching(record: TrialRecord, allowed: Mask) -> int | None:
     if record.seems_quiet:
         return None
     return probe(record, allowed, min(record.tried // _SETTINGS_A_DEGREE, _MOST_DEGREES))
-
-
-def probe_for_safety(record: TrialRecord, allowed: Mask) -> int | None:
-    """Repeat a known safe setting a few times: unmeasured noise may be why nothing seems safe."""
-    if record.pending.any() or (record.tested & record.contending & ~record.vouched).any():
-        return None
-    options = record.vouched & allowed & (record.tally.counts < _RUNS_OF_A_SAFE_START)
-    return int(options.argmax()) if options.any() else None

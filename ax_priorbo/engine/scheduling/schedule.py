@@ -6,7 +6,7 @@ from ax_priorbo.engine.options import Options
 from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.record.record import TrialRecord
 from ax_priorbo.engine.scheduling.identification import Identification, MakeBestArm
-from ax_priorbo.engine.scheduling.noise_probes import probe_for_safety, probe_while_searching
+from ax_priorbo.engine.scheduling.noise_probes import probe_while_searching
 from ax_priorbo.replication.rounds import replay, short_of
 from ax_priorbo.replication.tally import Mask
 
@@ -82,10 +82,7 @@ class Schedule:
 
     def step_if_exhausted(self) -> Step:
         """Return a replicate that is still worth running when no new setting is left, if any is."""
-        options, record = self._options, self._record
-        if options.safety and (setting := probe_for_safety(record, self.allowed)) is not None:
-            return Step(setting, {"phase": "replicate"})
-        identifies = options.identifies and record.tested.any()
+        identifies = self._options.identifies and self._record.tested.any()
         setting = self._identification.next_setting() if identifies else None
         return Step(setting, {"phase": "identify"})
 

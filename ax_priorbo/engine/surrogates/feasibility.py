@@ -11,8 +11,9 @@ from torch import Tensor
 from torch.special import log_ndtr
 
 from ax_priorbo.engine.record.objectives import Limit, Quantity
-from ax_priorbo.engine.surrogates.emulated import EmulatedTables
-from ax_priorbo.engine.surrogates.training_data import TrainingData
+from ax_priorbo.engine.record.simulated import Simulated
+from ax_priorbo.engine.surrogates.hazard import Hazard
+from ax_priorbo.engine.surrogates.surrogate import Surrogate
 from ax_priorbo.models import LocalGainGP
 from ax_priorbo.models.fitting.large import fit_contenders
 from ax_priorbo.models.hyperparameters import BoundedNormal
@@ -24,14 +25,18 @@ _SHORTFALL = 0.3  # below the best value among the successes, beyond which a tri
 # Where trials fail the objective stays unknown, and so promising. Once that is a deviation sure,
 # it takes more than a probability to outweigh the promise.
 _AVERSION = 200.0
+# A gain is divided by this power of a trial's cost, which a crash of this chance doubles. By the
+# probability alone, a search would gamble as soon as little is left to gain.
+_COST_OF_CRASH, _SMALL_CHANCE = 3.0, 0.03
 
 
 class Feasibility:
     """All points are `n x d`, on the unit cube.
 
     Args:
-        limits: Each with its quantity's results, if there are any.
-        tables: The simulations of each quantity that has some.
+        limits: Each with its quantity's surrogate, if there are results.
+        sources: The simulations of each quantity that has some.
+        hazards: Of each quantity that can jump. The surrogates hold for the runs that do not.
         successes: The settings of the trials that gave a result.
         failures: Those of the others.
         categorical: Columns that hold category codes.
@@ -43,8 +48,9 @@ class Feasibility:
 
     def __init__(
         self,
-        limits: Mapping[Limit, TrainingData | None],
-        tables: Mapping[Quantity, EmulatedTables],
+        limits: Mapping[Limit, Surrogate | None],
+        sources: Mapping[Quantity, Simulated],
+        hazards: Mapping[Quantity, Hazard],
         successes: Tensor,
         failures: Tensor,
         categorical: Sequence[int],
@@ -52,44 +58,63 @@ class Feasibility:
         bounded = {limit for limit in limits if not math.isnan(limit.bound)}
         self.measured = {c: seen for c, seen in limits.items() if seen and c in bounded}
         self.unmeasured = {
-            c: tables.get(c.quantity) if c in bounded else None
+            c: sources.get(c.quantity) if c in bounded else None
             for c in limits
             if c not in self.measured
         }
+        self.hazards, self._sources = hazards, sources
         self._successes, self._failures, self._categorical = successes, failures, categorical
 
-    def by_tables(self) -> Self:
+    def by_sources(self) -> Self:
         """Return what the simulations alone say, as if no limit had a result."""
         other = copy(self)
-        other.unmeasured = self.unmeasured | {c: data.tables for c, data in self.measured.items()}
-        other.measured = {}
+        other.unmeasured = self.unmeasured | {
+            c: self._sources.get(c.quantity) for c in self.measured
+        }
+        other.measured, other.hazards = {}, {}
         return other
 
     def log_met(self, X: Tensor) -> Tensor:
-        """Return the log probability that the true values meet the measured limits."""
-        total = X.new_zeros(len(X))
-        for (limit, data), weights in zip(self.measured.items(), self._weights, strict=True):
-            mean, variance = data.local_gain.marginals(X)
-            log_met = log_ndtr((mean - data.scale.of_value(limit.bound)) / variance.sqrt())
-            total = total + (log_met + weights.log().unsqueeze(-1)).logsumexp(dim=0)
-        return total
+        """Return the log probability that a setting is stable, and meets the measured limits."""
+        return self._log_within(X) + self._log_stable(X, of_limits=False)
 
-    def log_worthwhile(self, X: Tensor) -> Tensor:
-        """Return `log_met`, lowered where trials keep failing."""
+    def log_usable(self, X: Tensor) -> Tensor:
+        """Return the log probability of meeting those limits, lowered where trials keep failing."""
         if not len(self._failures):
-            return self.log_met(X)
+            return self._log_within(X)
         mean, variance = self._running.marginals(X)
         z = (mean[0] - self._surest + _SHORTFALL) / variance[0].sqrt()
-        return self.log_met(X) + log_ndtr(z) - _AVERSION * (z + 1).clamp_max(0).square()
+        return self._log_within(X) + log_ndtr(z) - _AVERSION * (z + 1).clamp_max(0).square()
+
+    def log_worthwhile(self, X: Tensor) -> Tensor:
+        """Return `log_usable`, lowered where a trial may crash."""
+        log_stable = self._log_stable(X, of_limits=False)
+        return self.log_usable(X) + log_stable - _COST_OF_CRASH * self.crash_cost(X)
+
+    def crash_cost(self, X: Tensor) -> Tensor:
+        """Return the logarithm of the factor by which possible crashes raise a trial's cost."""
+        costs = ((h.chance(X) / _SMALL_CHANCE).log1p() for h in self.hazards.values())
+        return sum(costs, X.new_zeros(len(X)))
+
+    def fails(self, X: Tensor) -> Tensor:
+        """Return where a trial is likelier to give no result than to give one."""
+        if not len(self._failures):
+            return torch.zeros(len(X), dtype=torch.bool)
+        return self._running.marginals(X)[0][0] < 0
 
     @property
     def is_trivial(self) -> bool:
         """Whether nothing speaks against any setting."""
-        return not self.measured and not len(self._failures)
+        return not (self.measured or self.hazards or len(self._failures))
 
-    @cached_property
-    def _weights(self) -> list[Tensor]:
-        return [data.local_gain.weights() for data in self.measured.values()]
+    def _log_within(self, X: Tensor) -> Tensor:
+        met = (surrogate.log_better(X, limit.bound) for limit, surrogate in self.measured.items())
+        return sum(met, self._log_stable(X, of_limits=True))
+
+    def _log_stable(self, X: Tensor, *, of_limits: bool) -> Tensor:
+        limited = {limit.quantity for limit in (*self.measured, *self.unmeasured)}
+        chosen = (hazard for q, hazard in self.hazards.items() if (q in limited) == of_limits)
+        return sum((hazard.log_stable(X) for hazard in chosen), X.new_zeros(len(X)))
 
     @cached_property
     def _running(self) -> LocalGainGP:

@@ -37,10 +37,8 @@ def trend_warning(surrogates: Surrogates, *, by_model: bool) -> str | None:
     slope, evidence = among_replicates(X, y, times), "Repeated runs of the same settings"
     is_clear = slope.p_value < _LEVEL_OF_REPLICATES
     if not is_clear and by_model and len(X) >= _LEAST_RUNS:
-        gp, variances = surrogates.data(objective).local_gain, runs.observations.reported[recent]
-        mean, covariance = gp.given(X, y[:, None], variances[:, None]).observation_prior()
-        best = int(gp.weights().argmax())
-        slope, evidence = in_residuals(y - mean[best], covariance[best], times), "The results"
+        residuals = surrogates.judge(objective).residuals(runs, recent)
+        slope, evidence = in_residuals(*residuals, times) if residuals else slope, "The results"
         is_clear = slope.p_value < _LEVEL_OF_RESIDUALS
     if not is_clear:
         return None

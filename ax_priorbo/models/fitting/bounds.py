@@ -1,7 +1,7 @@
 """Hyperparameter starts and bounds that follow from the data (Werth et al., section 4)."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import torch
@@ -10,8 +10,9 @@ from torch import Tensor
 from ax_priorbo.models.dense_gp import DenseGP
 from ax_priorbo.models.fitting.flat import Array, FlatView
 from ax_priorbo.models.fitting.likelihood import maximise
-from ax_priorbo.models.fitting.map import GP
 from ax_priorbo.models.kernels.base import squared_distance
+
+GP = TypeVar("GP", bound=DenseGP)
 
 
 class Range(NamedTuple):

@@ -1,6 +1,6 @@
 """A model's hyperparameters as one row of numbers for each member."""
 
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 import torch
@@ -9,12 +9,18 @@ from gpytorch import Module
 from gpytorch.constraints import Interval
 from numpy.typing import NDArray
 
-if TYPE_CHECKING:  # which fits itself with `fit_map`
-    from ax_priorbo.models.dense_gp import DenseGP
-
 Array = NDArray[np.float64]
 
 _FINITE_STEP = 1e-4
+
+
+class Fittable(Protocol):
+    """A GPyTorch module, such as a `DenseGP`, whose members each have their own objective."""
+
+    member_shape: torch.Size
+
+    def log_posterior(self) -> torch.Tensor: ...  # noqa: D102
+    def log_marginal_likelihood(self) -> torch.Tensor: ...  # noqa: D102
 
 
 class FlatView:
@@ -28,7 +34,7 @@ class FlatView:
         bounds: `p x 2`.
     """
 
-    def __init__(self, model: "DenseGP", *, priors: bool = True) -> None:
+    def __init__(self, model: Fittable, *, priors: bool = True) -> None:
         self._members = model.member_shape.numel()
         objective = model.log_posterior if priors else model.log_marginal_likelihood
         self._objective = objective

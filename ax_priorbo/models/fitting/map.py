@@ -1,14 +1,11 @@
 """Maximum a posteriori hyperparameters for all members of a model at once."""
 
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
-from ax_priorbo.models.fitting.flat import Array, FlatView
+from ax_priorbo.models.fitting.flat import Array, Fittable, FlatView
 from ax_priorbo.models.fitting.lbfgsb import minimise
 
-if TYPE_CHECKING:  # which fits itself with `fit_map`
-    from ax_priorbo.models.dense_gp import DenseGP
-
-GP = TypeVar("GP", bound="DenseGP")
+GP = TypeVar("GP", bound=Fittable)
 
 
 def fit_map(model: GP, *, max_iterations: int = 60) -> GP:

@@ -1,21 +1,14 @@
 """What `fit_gpytorch_mll` does with this package's models."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from botorch.fit import fit_gpytorch_mll
 from botorch.optim.fit import fit_gpytorch_mll_scipy
-from gpytorch.distributions import MultivariateNormal
 from gpytorch.mlls import ExactMarginalLogLikelihood, MarginalLogLikelihood
-from linear_operator import to_linear_operator
-from torch import Tensor
 
+from ax_priorbo.models.fitting.flat import Fittable
 from ax_priorbo.models.fitting.map import fit_map
-
-if TYPE_CHECKING:  # which imports this module
-    from ax_priorbo.models.dense_gp import DenseGP
 
 
 def given_options(options: dict[str, Any]) -> dict[str, Any]:
@@ -24,7 +17,7 @@ def given_options(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def fit_by_mll(
-    model: DenseGP,
+    model: Fittable,
     mll: MarginalLogLikelihood,
     *,
     optimizer: Callable[..., object] | None = None,
@@ -44,16 +37,6 @@ def fit_by_mll(
     else:
         (optimizer or fit_gpytorch_mll_scipy)(mll, **options)
     return mll.eval()
-
-
-def mll_loss(model: DenseGP, mll: MarginalLogLikelihood) -> Tensor:
-    """Return the negative objective for each member: per observation, and with the priors."""
-    if type(mll) is ExactMarginalLogLikelihood:
-        return -model.log_posterior() / model.train_X.shape[-2]
-    mean, covariance = model._prior_on(model._fitting_features())
-    latent = to_linear_operator(covariance - model.noise().diag_embed())
-    mean = mean.expand(latent.shape[:-1])
-    return -mll(MultivariateNormal(mean, latent), model.train_targets.expand_as(mean))
 
 
 def fit_each(models: Iterable[Any], mll: MarginalLogLikelihood, **options: Any) -> None:

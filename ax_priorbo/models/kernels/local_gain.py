@@ -57,11 +57,15 @@ class LocalGainKernel(FeatureKernel):
         doubt: Like `prior`, with values v from 0 to 1 that say how far each simulation is
             extrapolated. It adds `4 u² v v' R`, so a member knows nothing there.
         cautious: Whether u is at least 1, for observations standardised as the simulations are.
+        calibrated: `M x 2`, or zeros: for a member whose f is known to be in the results' units,
+            the size of those units and its slack. Its mean is then that size times f, and all its
+            deviations, C's among them, are the slack times the usual ones.
     """
 
     shares: Tensor
     centres: Tensor
     slack: Tensor
+    known_unit: Tensor
     departure_scales: Tensor
     log_lengthscale: Tensor
     log_residual: Tensor
@@ -83,6 +87,7 @@ class LocalGainKernel(FeatureKernel):
         rough: bool = False,
         doubt: Prior | None = None,
         cautious: bool = False,
+        calibrated: Tensor | None = None,
     ) -> None:
         super().__init__(batch_shape=shares.shape[:-1])
         members, self._count, size = shares.shape[:-1], shares.shape[-1], tested.shape[-1]
@@ -99,7 +104,11 @@ class LocalGainKernel(FeatureKernel):
         disagreement = (_CLOSE_DISAGREEMENT * ones).where(close[..., None, None], _DISAGREEMENT)
         degrees = (blended.sum(dim=-1, keepdim=True) - 1).clamp_min(1)
         self.register_buffer("departure_scales", (disagreement * blended / degrees).sqrt())
-        self.register_buffer("slack", ones[..., 0, 0].masked_fill(close, _CLOSE_SLACK))
+        slack = ones[..., 0, 0].masked_fill(close, _CLOSE_SLACK)
+        known, own = (0 * slack, slack) if calibrated is None else calibrated.unbind(dim=-1)
+        self.register_buffer("slack", own.where(known > 0, slack))
+        self.register_buffer("known_unit", known, persistent=False)
+        self._has_known_units = bool(known.any())
         plain = (shares == 0).all(dim=-1).double()
         lengthscale_prior(size).register(self, "log_lengthscale", (*members, 1, size))
         BoundedNormal(plain - 1, 1.0, low=-3.0, high=3.0).register(self, "log_residual", members)
@@ -141,7 +150,11 @@ class LocalGainKernel(FeatureKernel):
         if not self._count:
             return features.new_zeros(features.shape[:-1])
         blend = features[..., self._sizes[0] - 1]
-        return (self._unit() * self.gain).unsqueeze(-1) * (blend - self.centres)
+        fitted = (self._unit() * self.gain).unsqueeze(-1) * (blend - self.centres)
+        if not self._has_known_units:
+            return fitted
+        known = self.known_unit.unsqueeze(-1)
+        return (known * blend).where(known > 0, fitted)
 
     def coefficients(self, features: Tensor, solved: Tensor) -> Tensor:
         """Return each simulation's `M x J` coefficient in the posterior mean, leaving g aside.
@@ -171,7 +184,7 @@ class LocalGainKernel(FeatureKernel):
         local = (amplitude + inner(local_a, local_b, diag)) * (-0.5 * squared).exp()
         in_units = inner(linear_a, linear_b, diag) + local
         scaled = per_member(self._unit() ** 2, diag) * in_units
-        return _OFFSET_VARIANCE + scaled + self._roughness(squared, diag)
+        return self._offset(amplitude, diag) + scaled + self._roughness(squared, diag)
 
     def _in_few_passes(
         self, a: Sequence[Tensor], b: Sequence[Tensor], lengths: Tensor, amplitude: Tensor
@@ -186,7 +199,10 @@ class LocalGainKernel(FeatureKernel):
             half_a, half_b = (-0.5 * z.square().sum(dim=-1, keepdim=True) for z in (z_a, z_b))
             exponent = _beside(z_a, half_a, 1.0) @ _beside(z_b, 1.0, half_b).mT
         local = (unit * _beside(local_a, amplitude)) @ _beside(local_b, 1.0).mT
-        total = _beside(unit * linear_a, _OFFSET_VARIANCE) @ _beside(linear_b, 1.0).mT
+        total = (
+            _beside(unit * linear_a, self._offset(amplitude, diag=False))
+            @ _beside(linear_b, 1.0).mT
+        )
         if self._rough:
             total += self._roughness(-2 * exponent, diag=False)
         return total.addcmul_(local, exponent.exp_())
@@ -196,7 +212,7 @@ class LocalGainKernel(FeatureKernel):
         arguments, slopes, departures, doubt = features.split(self._sizes, dim=-1)
         blend = arguments[..., -1:]
         linear = [
-            _GAIN_DEVIATION * (blend - self.centres.unsqueeze(-1)),
+            self._gain_deviation() * (blend - self.centres.unsqueeze(-1)),
             (self.slack * self.log_shift.exp())[..., None, None] * slopes,
             departures,
         ]
@@ -205,7 +221,21 @@ class LocalGainKernel(FeatureKernel):
         return arguments, torch.cat(linear, dim=-1), torch.cat(local, dim=-1)
 
     def _unit(self) -> Tensor:
-        return (self.log_unit * self.shares.sum(dim=(-2, -1))).exp()
+        unit = (self.log_unit * self.shares.sum(dim=(-2, -1))).exp()
+        return (
+            unit * self.known_unit.where(self.known_unit > 0, 1) if self._has_known_units else unit
+        )
+
+    def _offset(self, amplitude: Tensor, diag: bool) -> Tensor | float:
+        if not self._has_known_units:
+            return _OFFSET_VARIANCE
+        variance = per_member(self._unit() ** 2, diag) * amplitude
+        return variance.where(per_member(self.known_unit, diag) > 0, _OFFSET_VARIANCE)
+
+    def _gain_deviation(self) -> Tensor | float:
+        if not self._has_known_units:
+            return _GAIN_DEVIATION
+        return _GAIN_DEVIATION * self.slack.where(self.known_unit > 0, 1)[..., None, None]
 
     def _roughness(self, squared: Tensor, diag: bool) -> Tensor | float:
         if not self._rough:

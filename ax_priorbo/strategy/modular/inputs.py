@@ -22,7 +22,7 @@ from torch import Tensor
 
 from ax_priorbo.models.priors import ScaledPrior
 from ax_priorbo.models.transforms import Data, Transforms
-from ax_priorbo.strategy.modular.features import FeaturePrior
+from ax_priorbo.strategy.features import FeaturePrior
 from ax_priorbo.strategy.simulation_prior import SimulationPrior
 
 Options = dict[str, Any]

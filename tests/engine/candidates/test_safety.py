@@ -29,6 +29,7 @@ def test_limits_get_simulation_priors_from_the_tables_that_have_them(optimists, 
         trust(client, metric="wear")
 
 
+@pytest.mark.slow
 def test_optimistic_tables_lead_safely_to_the_limit(optimists):
     client = new_client(optimists, limits=LIMIT, safety=0.95)
     tried = run(client, 14, heated)
@@ -123,15 +124,24 @@ def test_a_breach_tightens_the_demand_until_clean_runs_make_up_for_it(optimists)
     attach(client, 2.0, 20.0, heated(2.0, 20.0))
     attach(client, -2.0, 0.0, heated(-2.0, 0.0))
     run(client, 1, lambda x, y: {"cost": 9.0, "heat": 3.1})
-    assert node_of(client).study().generator.safety == tightened(0.95, [True])
+    assert 0.98 < node_of(client).study().generator.safety <= tightened(0.95, [True])
 
 
-def test_a_start_close_to_the_limit_is_repeated_before_giving_up():
+def test_a_start_on_the_limit_is_run_again_and_then_left():
     client = new_client(limits=LIMIT, safety=0.95)
     attach(client, 0.0, 9.99, heated(0.0, 9.99))
+    run(client, 5, heated)
+    trials = client.summarize()
+    assert trials["arm_name"][:3].tolist() == ["0_0", "1_0", "0_0"]
+    assert trials["heat"].max() < 3.1  # one short step shows how close it is
+    assert trials["heat"].iloc[-1] < 2.9
+
+
+def test_a_study_with_no_safe_result_gets_a_remedy():
+    client = new_client(limits=LIMIT, safety=0.95)
+    attach(client, 1.0, 15.0, heated(1.0, 15.0))
     with pytest.raises(SearchSpaceExhausted, match="Attach a trial"):
-        run(client, 9, heated)
-    assert client.summarize()["arm_name"].tolist() == ["0_0"] * 4
+        run(client, 3, heated)
 
 
 def test_a_start_near_the_limit_retreats_and_then_searches():

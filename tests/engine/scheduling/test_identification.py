@@ -52,6 +52,7 @@ def test_algorithm_7_identifies_in_the_last_fifth_and_says_that_the_budget_ran_o
     reason = finish(client, noisy_bowl(3.0))
     assert reason.startswith("The budget of 30 trials is spent before identification was complete")
     assert f"confidence of {recommend(client).confidence:.3f}" in reason
+    assert "). Another setting may still be the best. Call `recommend`" in reason
     assert [phase == "identify" for phase in phases(client)] == [False] * 24 + [True] * 6
     assert set(arms(client)[24:]) <= set(arms(client)[:24])
 
@@ -127,6 +128,7 @@ def limited(constraint, **options):
     return client
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("constraint", ["heat <= 0", "wear - 2 * heat >= 1"])
 @pytest.mark.parametrize("rule", [None, "auto", "inc"])
 def test_search_and_recommendation_meet_an_outcome_constraint(constraint, rule, simulations):

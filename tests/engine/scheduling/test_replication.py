@@ -109,6 +109,7 @@ def test_a_replicate_respects_fixed_parameters():
     assert suggest(client, fixed_parameters={"x": 1.25})["x"] == 1.25
 
 
+@pytest.mark.slow
 def test_auto_measures_the_noise_and_leaves_a_quiet_plant_alone(simulations):
     quiet, noisy = (new_client(simulations, replication="auto") for _ in range(2))
     run(quiet, 16)

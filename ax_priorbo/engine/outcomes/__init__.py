@@ -1,0 +1,1 @@
+"""What a number means: outliers, the warp, crashes and units. Lower losses are better."""

@@ -1,1 +1,0 @@
-"""Simulation tables: reading them, checking them and training their neural emulators."""

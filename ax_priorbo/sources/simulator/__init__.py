@@ -1,0 +1,1 @@
+"""A simulation that can be run, with constants that are fitted to the real trials."""

@@ -1,0 +1,1 @@
+"""Simulation tables: checking their rows, and training their emulators."""
