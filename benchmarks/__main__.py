@@ -11,6 +11,7 @@ from benchmarks.controllers import cases, figures, public
 from benchmarks.methods import PEERS_OF_CONTROLLERS
 from benchmarks.publishing import publish
 from benchmarks.runner import Run, collect, run_missing
+from benchmarks.simulators import peltier
 from benchmarks.suites import SUITES, Suite
 
 
@@ -68,7 +69,11 @@ def _complaint(options: argparse.Namespace) -> str | None:
     if empty := [name for name in options.suites if not _chosen(SUITES[name], options)]:
         return f"--problems and --methods leave nothing of {empty[0]}."
     wanted = {run.problem for suite in suites for run in _to_execute(suite, options)}
-    files = [f"{name}.csv" for name in (*problems.MEASURED, *public.TASKS) if name in wanted]
+    files = [
+        f"{name}.csv"
+        for name in (*problems.MEASURED, *public.TASKS, peltier.NAME)
+        if name in wanted
+    ]
     if missing := [f for f in files if options.data is None or not (options.data / f).is_file()]:
         return f"Cannot find {' and '.join(missing)}. Name the folder with --data."
     return None

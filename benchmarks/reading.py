@@ -19,7 +19,7 @@ import pandas as pd
 
 _READ = """
 import json, resource, sys, time
-from ax_priorbo import Simulation
+import ax_priorbo
 
 results = {}
 for name, (path, repeats) in json.loads(sys.argv[1]).items():
@@ -27,7 +27,7 @@ for name, (path, repeats) in json.loads(sys.argv[1]).items():
     for _ in range(repeats):
         start = time.process_time()
         try:
-            Simulation.from_file(path)
+            (ax_priorbo.read_trace if "trace" in name else ax_priorbo.Simulation.from_file)(path)
         except ValueError as error:
             outcome = "refused" if "the limit is" in str(error) else str(error)
         times.append(time.process_time() - start)
@@ -62,8 +62,18 @@ def _large_files(folder: Path) -> dict[str, tuple[Path, int]]:
     return {name: (plain, 1), f"{name}, gzip": (packed, 1)}
 
 
+def _traces(folder: Path) -> dict[str, tuple[Path, int]]:
+    signals = pd.DataFrame(np.random.default_rng(0).normal(size=(10**6, 2)).round(4))
+    signals = signals.add_prefix("y").set_axis(np.arange(10**6) / 1000).rename_axis("time")
+    signals.to_csv(plain := folder / "trace.csv")
+    clock = pd.to_datetime(signals.index, unit="s").strftime("%d.%m.%Y %H:%M:%S,%f")
+    signals.set_axis(clock).to_csv(german := folder / "german.csv", sep=";", decimal=",")
+    name = "trace of 1,000,000 x 3"
+    return {name: (plain, 1), f"{name}, with dates and decimal commas": (german, 1)}
+
+
 def main() -> None:
-    """Print the least processor seconds of `Simulation.from_file`, and the peak memory."""
+    """Print the least processor seconds of reading each file, and the peak memory."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--package", type=Path, default=Path(__file__).parents[1])
     parser.add_argument("--clean-only", action="store_true", help="leave out the large files")
@@ -71,6 +81,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         files = {} if options.clean_only else _large_files(Path(folder))
         files |= _clean_files(Path(folder))
+        files |= {} if options.clean_only else _traces(Path(folder))
         command = [sys.executable, "-c", _READ, json.dumps(files, default=str)]
         results = json.loads(subprocess.check_output(command, cwd=options.package))
     print(pd.DataFrame.from_dict(results, orient="index").round(4).to_string())

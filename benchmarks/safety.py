@@ -1,5 +1,6 @@
 """The six-parameter heliostat plant under a peak-flux limit that its simulations underestimate."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -10,13 +11,14 @@ from ax import Client
 from ax.exceptions.core import DataRequiredError, OptimizationComplete
 from scipy.optimize import minimize
 
-from ax_priorbo import Simulation, prior_strategy, recommend
+from ax_priorbo import Simulation, prior_strategy
 from ax_priorbo.plants.heliostat import K_BOUNDS, SIX_PARAMETERS, HeliostatPlant, simulated_plants
 from benchmarks.methods import STOCK_AX
 from benchmarks.problems.problem import floats
 from benchmarks.report import markdown
 from benchmarks.runner import Run
 from benchmarks.study_report import mean_of
+from benchmarks.tuner import AxTuner
 
 PLANT = HeliostatPlant(zones=SIX_PARAMETERS)
 # In kW/m²: the higher of the limits in the tables. The best power of all peaks at 836.
@@ -72,20 +74,18 @@ class Limited(Run):
         if self.method != STOCK_AX:
             strategy = prior_strategy(_optimists(self.seed), safety=0.95)
             client.set_generation_strategy(strategy)
-        outcomes = []
-        for _ in range(self.evaluations):
-            try:
-                ((index, setting),) = client.get_next_trials(max_trials=1).items()
-            except (DataRequiredError, OptimizationComplete):
-                break
-            outcomes.append(PLANT(**{name: float(k) for name, k in setting.items()}))
-            client.complete_trial(index, outcomes[-1])
+        tuner, outcomes = AxTuner(client, "power"), []
+        with suppress(DataRequiredError, OptimizationComplete):
+            for _ in range(self.evaluations):
+                setting = tuner.suggest()
+                outcomes.append(outcome := PLANT(**{n: float(k) for n, k in setting.items()}))
+                tuner.observe(setting, outcome["power"], peak_flux=outcome["peak_flux"])
         trials = pd.DataFrame(outcomes)
         over = trials["peak_flux"] - LIMIT
         # Stock Ax is credited with its best trial that met the limit.
         power = max(trials["power"][over <= 0], default=0.0)
         if self.method != STOCK_AX and power:
-            result = PLANT(**{name: float(k) for name, k in recommend(client).parameters.items()})
+            result = PLANT(**{name: float(k) for name, k in tuner.pick().setting.items()})
             power = result["power"] * (result["peak_flux"] <= LIMIT)
         row = {
             "trials": len(trials),

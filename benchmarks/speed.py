@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ax_priorbo import Simulation
-from ax_priorbo.simulations.emulators.emulation import emulate
-from ax_priorbo.simulations.query import Input, Query
+from ax_priorbo.sources.query import Input, Query
+from ax_priorbo.sources.table.emulators.emulation import emulate
 from benchmarks import problems
 from benchmarks.methods import STOCK_AX, tuner_for
 from benchmarks.peers import ax_peers, tables

@@ -5,26 +5,26 @@ They drive the engine directly, since Ax's bookkeeping would add half as much ti
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from ax.api.types import TParameterization
 
 from ax_priorbo import Method, Replication, prior_strategy
 from ax_priorbo.engine import study as engine
 from ax_priorbo.engine.errors import StudyCompleteError
 from ax_priorbo.engine.options import Options
 from ax_priorbo.engine.recommendation import recommendation
-from ax_priorbo.engine.record.trials import Reading, Status, Trial
 from ax_priorbo.strategy.node import node_in
 from benchmarks import problems
 from benchmarks.problems.noisy import HELIOSTAT_NOISE
-from benchmarks.problems.problem import Problem
+from benchmarks.problems.problem import Measurement, Problem
 from benchmarks.runner import Run
-from benchmarks.tuner import as_the_engine_takes
+from benchmarks.tuner import EngineTuner
 
 RULES = ("fixed", "ocba", "inc", "inc+")
 SEARCH_TRIALS, RACE_BUDGET = 40, 240
@@ -90,30 +90,25 @@ class Study(Run):
         problem = problems.make(self.problem, self.seed, data)
         method, _, batch = self.method.partition("-x")
         options = self._options(problem, _SEARCHED_AS.get(method, method))
-        space, config = as_the_engine_takes(problem)
-        rng, study = np.random.default_rng([self.seed, 1]), None
-        trials: list[Trial] = []
-        rows = []
+        tuner, rng = EngineTuner(problem, options, self.seed), np.random.default_rng([self.seed, 1])
+        done, rows = 0, []
         while True:
-            done = len(trials)
             if method in _SEARCHED_AS and done == SEARCH_TRIALS:
-                options = self._options(problem, method)
-            study = engine.Study(options, space, config, trials, earlier=study)
+                tuner.options = self._options(problem, method)
             if self.every and done and done % self.every == 0 and done < self.evaluations:
-                rows.append(_outcome(study, problem, self.untested))
-            if done < len(problem.starts):
-                trials.append(Trial(done, problem.starts[done]))
-            else:
-                try:
-                    for place in range(max(min(int(batch or 1), self.evaluations - done), 1)):
-                        study = engine.Study(options, space, config, trials, earlier=study)
-                        new = study.suggest(self.seed, may_end=not place)
-                        trials.append(Trial(done + place, new.settings[0], notes=new.notes))
-                except StudyCompleteError as end:
-                    ending = "confident" if str(end).startswith("Identification is") else "budget"
-                    last = _outcome(study, problem, self.untested) | {"ending": ending}
-                    return pd.DataFrame([*(row for row in rows if row["trials"] < done), last])
-            trials[done:] = [_completed(trial, problem, rng) for trial in trials[done:]]
+                rows.append(_outcome(tuner.study(), problem, self.untested))
+            count = max(min(int(batch or 1), self.evaluations - done), 1)
+            try:
+                settings = problem.starts[done : done + 1] or [
+                    tuner.suggest() for _ in range(count)
+                ]
+            except StudyCompleteError as end:
+                ending = "confident" if str(end).startswith("Identification is") else "budget"
+                last = _outcome(tuner.study(), problem, self.untested) | {"ending": ending}
+                return pd.DataFrame([*(row for row in rows if row["trials"] < done), last])
+            for setting in settings:
+                tuner.observe(setting, _measured(setting, problem, rng))
+            done += len(settings)
 
     def _options(self, problem: Problem, name: str) -> Options:
         options: dict[str, Any] = {"initial_trials": len(problem.starts) or None}
@@ -123,11 +118,11 @@ class Study(Run):
         return node_in(prior_strategy(tables, **options)).options
 
 
-def _completed(trial: Trial, problem: Problem, rng: np.random.Generator) -> Trial:
-    setting = trial.values
+def _measured(
+    setting: TParameterization, problem: Problem, rng: np.random.Generator
+) -> Measurement:
     value = problem.measure(setting, rng) if problem.measure else problem.evaluate(setting)
-    mean, sem = value if isinstance(value, tuple) else (value, 0.0 if problem.exact else math.nan)
-    return replace(trial, status=Status.COMPLETED, readings=(Reading(problem.metric, mean, sem),))
+    return (value, 0.0) if problem.exact and not isinstance(value, tuple) else value
 
 
 def _outcome(study: engine.Study, problem: Problem, untested: bool) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The named sets of runs behind each table in docs/benchmarks.md."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -10,9 +10,11 @@ import pandas as pd
 
 from ax_priorbo.engine.methods import METHODS
 from benchmarks import (
+    formulas,
     league,
     measures,
     report,
+    rules,
     safety,
     scale,
     speed,
@@ -21,9 +23,11 @@ from benchmarks import (
     traffic,
     werth,
 )
+from benchmarks.ablation import run as ablation
 from benchmarks.changing import summary as changing
 from benchmarks.changing.run import Changing
 from benchmarks.changing.studies import CONTEXT_TRIALS, DRIFT_TRIALS, STEADY_TRIALS
+from benchmarks.commissioning import servo, unrelated
 from benchmarks.controllers import cases, public
 from benchmarks.controllers.run import Tuning
 from benchmarks.controllers.summary import LIMITED_TRIALS, TRIALS, costs, limits
@@ -33,6 +37,11 @@ from benchmarks.problems.kriging import MOHAMMADI, WERTH
 from benchmarks.problems.mismatch import FAMILIES
 from benchmarks.problems.noisy import FUNCTIONS
 from benchmarks.runner import Run
+from benchmarks.simulators import coverage, peltier
+from benchmarks.simulators import summary as simulated
+from benchmarks.simulators.cases import ANY
+from benchmarks.simulators.methods import OURS, XOPT
+from benchmarks.simulators.run import Traced
 from benchmarks.studies import RACE_BUDGET, RULES, Study
 
 
@@ -83,8 +92,22 @@ def _controllers(*, set_aside: bool) -> Suite:
 
 def _limits(*, set_aside: bool) -> Suite:
     names = cases.names("limit", set_aside=set_aside)
-    runs = _grid(names, ["auto", STOCK_AX], 10, LIMITED_TRIALS, Tuning)
+    runs = []
+    for name, (method, seeds) in product(names, {"auto": 10, STOCK_AX: 3}.items()):
+        runs += _grid([name], [method], seeds, LIMITED_TRIALS, Tuning)
     return Suite(runs=runs, summary=limits, plot=None, recorded=True)
+
+
+def _of_rig(rig: str, models: Mapping[str, Sequence[str]]) -> list[Run]:
+    """Return the runs of these methods with each model, and of those that need no model."""
+    runs = []
+    for model, methods in {**models, ANY: ["three-tables", STOCK_AX]}.items():
+        seeds = 5 if rig == "servo" and model in ("missing", ANY) else 4
+        for method in methods:
+            is_long = "table" in methods and method in (OURS, "table")
+            trials = simulated.MANY_TRIALS if is_long else simulated.TRIALS
+            runs += _grid([f"{rig}-{model}"], [method], seeds, trials, Traced)
+    return runs
 
 
 # Seeds of a plant, and trials, for the peers that are too slow for more. The rank needs 10 trials.
@@ -117,12 +140,71 @@ _IN_CONTEXT = ["sun-context", "motor-context"]
 _PEERS_IN_CONTEXT = ["xopt-ei-tables", STOCK_AX, "xopt-ei", "xopt-ucb"]
 _WITH_FEWER_TABLES = ["auto-tables-without-context", "auto-no-tables"]
 _RUGGED = ["schwefel", "eggholder"]
+_RIGS = ("servo", "cartpole", "motor", "heaters")
+_FITTERS = [OURS, "least-squares"]
+_WITH_EACH_MODEL = {
+    "complete": _FITTERS,
+    "missing": [*_FITTERS, XOPT, "simulator-50", "table-500"],
+    "blind": [*_FITTERS, "table"],
+}
 
 SUITES = {
     "controllers": _controllers(set_aside=False),
     "set-aside": _controllers(set_aside=True),
     "limits": _limits(set_aside=False),
     "limits-set-aside": _limits(set_aside=True),
+    "simulators": Suite(
+        runs=[
+            *_of_rig("servo", _WITH_EACH_MODEL),
+            *_grid(["servo-missing"], ["simulator-500"], 5, simulated.TRIALS, Traced),
+            *_of_rig("cartpole", {**_WITH_EACH_MODEL, "useless": _WITH_EACH_MODEL["blind"]}),
+            *_of_rig("motor", _WITH_EACH_MODEL),
+            *_of_rig("heaters", _WITH_EACH_MODEL),
+        ],
+        summary=simulated.studies,
+        plot=None,
+    ),
+    "simulators-set-aside": Suite(
+        runs=_of_rig("quadrotor", {"missing": [*_FITTERS, XOPT]}),
+        summary=simulated.set_aside,
+        plot=None,
+    ),
+    "commissioning": Suite(
+        runs=[
+            run
+            for sources, seeds in {"sobol-tables": 10, "refined-tables": 5, "simulator": 10}.items()
+            for run in _grid(["servo"], [sources], seeds, servo.TRIALS, servo.Commissioning)
+        ],
+        summary=servo.summary,
+        plot=None,
+    ),
+    "unrelated-unit": Suite(
+        runs=_grid(
+            [*unrelated.OTHER],
+            [unrelated.ALONE, unrelated.MISLED],
+            10,
+            unrelated.TRIALS,
+            unrelated.Unrelated,
+        ),
+        summary=unrelated.summary,
+        plot=None,
+    ),
+    "constants": Suite(
+        runs=_grid(
+            [f"{rig}-{model}" for rig, model in product(_RIGS, ("complete", "missing"))],
+            ["fit"],
+            10,
+            coverage.RUNS,
+            coverage.Coverage,
+        ),
+        summary=coverage.summary,
+        plot=None,
+    ),
+    "peltier": Suite(
+        runs=_grid([peltier.NAME], ["fit"], peltier.RUNS, 1, peltier.Ranking),
+        summary=peltier.summary,
+        plot=None,
+    ),
     "context": Suite(
         runs=[
             *_grid(_IN_CONTEXT, ["auto", *_PEERS_IN_CONTEXT], 10, CONTEXT_TRIALS, Changing),
@@ -211,6 +293,13 @@ SUITES = {
     ),
     "speed": Suite(
         runs=_grid(["hartmann-all"], ["auto"], 1, 30, speed.Speed),
+        summary=timing.summary,
+        plot=None,
+        timed=True,
+    ),
+    "ablation": Suite(runs=ablation.runs(seeds=5), summary=ablation.summary, plot=None),
+    "rules": Suite(
+        runs=_grid(["bump"], ["auto"], 3, 20, rules.Ruled),
         summary=timing.summary,
         plot=None,
         timed=True,
@@ -331,6 +420,11 @@ SUITES = {
     "safety": Suite(
         runs=_grid(["heliostat-limited"], ["safe", STOCK_AX], 20, 40, safety.Limited),
         summary=safety.summary,
+        plot=None,
+    ),
+    "formulas": Suite(
+        runs=_grid(list(formulas.TARGETS), ["formula", "column"], 10, 20, formulas.Aiming),
+        summary=formulas.summary,
         plot=None,
     ),
     "scale": Suite(

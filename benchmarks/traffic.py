@@ -9,14 +9,14 @@ import pandas as pd
 from ax import Client
 from ax.exceptions.core import OptimizationComplete
 
-from ax_priorbo import Method, Replication, prior_strategy, recommend
+from ax_priorbo import Method, Replication, prior_strategy
 from benchmarks import problems
 from benchmarks.methods import STOCK_AX
 from benchmarks.problems.problem import Problem
 from benchmarks.report import markdown
 from benchmarks.studies import Study
 from benchmarks.study_report import mean_of
-from benchmarks.tuner import new_client
+from benchmarks.tuner import AxTuner, new_client
 
 METHODS = ("auto", "thesis", STOCK_AX)
 
@@ -30,13 +30,12 @@ class Routing(Study):
         problem = problems.make(self.problem, self.seed, data)
         assert problem.measure is not None
         client, rng = self._client(problem), np.random.default_rng([self.seed, 1])
+        tuner = AxTuner(client, problem.metric)
         with suppress(OptimizationComplete):
             for _ in range(self.evaluations):
-                ((index, setting),) = client.get_next_trials(max_trials=1).items()
-                client.complete_trial(index, {problem.metric: problem.measure(setting, rng)})
-        is_ours = self.method != STOCK_AX
-        pick = recommend(client).parameters if is_ours else client.get_best_parameterization()[0]
-        trials = client.summarize()
+                setting = tuner.suggest()
+                tuner.observe(setting, problem.measure(setting, rng))
+        pick, trials = tuner.pick().setting, client.summarize()
         row = {"trials": len(trials), "settings": trials["arm_name"].nunique()}
         row |= {"during": trials[problem.metric].mean(), "truth": problem.evaluate(pick)}
         return pd.DataFrame([{**row, **pick}])

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from ax_priorbo.plants.heliostat import K_BOUNDS, HeliostatPlant
 from benchmarks.controllers.plants import motor
 from benchmarks.measures import Array
 
-Values = dict[str, float]
+Values = Mapping[str, Any]
 Bounds = Mapping[str, tuple[float, float]]
 Model = Callable[[Values], Callable[[Values], float]]
 """Takes the conditions, and returns the objective as a function of the setting."""
@@ -43,14 +44,14 @@ class ChangingPlant:
     noise: float
     near: float
 
-    def at(self, unit: Array, bounds: Bounds) -> Values:
+    def at(self, unit: Array, bounds: Bounds) -> dict[str, float]:
         """Return the values at a point of the unit cube."""
         return {
             name: low * (high / low) ** share if name in self.log else low + (high - low) * share
             for (name, (low, high)), share in zip(bounds.items(), unit.tolist(), strict=True)
         }
 
-    def unit(self, values: Values) -> Values:
+    def unit(self, values: Values) -> dict[str, float]:
         """Return the inverse of `at`, by name."""
         shares = {}
         for name, value in values.items():
@@ -60,14 +61,14 @@ class ChangingPlant:
             shares[name] = (x - low) / (high - low)
         return shares
 
-    def context_of(self, trial: int, rng: np.random.Generator) -> Values:
+    def context_of(self, trial: int, rng: np.random.Generator) -> dict[str, float]:
         """Return a trial's conditions: at random, but for the hour, with seven trials a day."""
         unit = rng.random(len(self.conditions))
         if "hour" in self.conditions:
             unit[0] = (trial % 7 + unit[0]) / 7
         return self.at(unit, self.conditions)
 
-    def unseen_contexts(self) -> list[Values]:
+    def unseen_contexts(self) -> list[dict[str, float]]:
         """Return eight contexts that cover the conditions evenly."""
         unit = qmc.LatinHypercube(len(self.conditions), scramble=False, rng=0).random(8)
         return [self.at(point, self.conditions) for point in unit]
@@ -81,7 +82,7 @@ def _tower(**errors: float) -> Model:
     plant = HeliostatPlant(zones=("k1", "k2", "k3"), **errors)
 
     def model(conditions: Values) -> Callable[[Values], float]:
-        now = replace(plant, **conditions)  # type: ignore[arg-type]
+        now = replace(plant, **conditions)
         return lambda k: now(**k)["power"]
 
     return model

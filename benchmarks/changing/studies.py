@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from benchmarks.changing import optima
-from benchmarks.changing.plants import ChangingPlant, simulations
-from benchmarks.changing.tuners import ClientTuner, Pick, TablesAlone, Tuner, XoptTuner
+from benchmarks.changing.plants import ChangingPlant, Values, simulations
+from benchmarks.changing.tuners import ClientTuner, TablesAlone, XoptTuner
 from benchmarks.methods import STOCK_AX
+from benchmarks.tuner import Adviser, Pick
 
 Row = dict[str, Any]
 
@@ -21,11 +22,11 @@ _XOPT_EI = "ExpectedImprovementGenerator"
 def in_context(plant: ChangingPlant, method: str, seed: int, trials: int) -> Iterator[Row]:
     """Run in changing conditions, and then recommend for each unseen context."""
 
-    def ours(tables: Any) -> Tuner:
+    def ours(tables: Any) -> Adviser:
         options = {"simulations": tables, "context": [*plant.conditions]}
         return ClientTuner(plant, seed, told=True, options=options)
 
-    tuners: dict[str, Callable[[], Tuner]] = {
+    tuners: dict[str, Callable[[], Adviser]] = {
         "auto": lambda: ours(simulations(plant.name, None)),
         "auto-tables-without-context": lambda: ours(simulations(plant.name, 0.5)),
         "auto-no-tables": lambda: ours(()),
@@ -38,12 +39,18 @@ def in_context(plant: ChangingPlant, method: str, seed: int, trials: int) -> Ite
     tuner, rng = tuners[method](), np.random.default_rng([seed, 1])
     for trial in range(1, trials + 1):
         context = plant.context_of(trial - 1, rng)
-        value = plant.real(context)(setting := tuner.suggest(context))
-        tuner.observe(value * (1 + plant.noise * rng.normal()))
-        yield {"kind": "trial", "trial": trial, "value": value} | setting | context
+        setting = tuner.suggest(context)
+        assert all(np.isclose(float(setting[name]), given) for name, given in context.items())
+        value = plant.real(context)(_chosen(plant, setting))
+        tuner.observe(setting, value * (1 + plant.noise * rng.normal()))
+        yield {"kind": "trial", "trial": trial, "value": value} | _chosen(plant, setting) | context
     for context in plant.unseen_contexts():
         pick = tuner.pick(context)
-        yield _row(pick, plant.real(context)(pick.setting)) | {"trial": trial} | context
+        yield (
+            _row(pick, plant.real(context)(_chosen(plant, pick.setting)))
+            | {"trial": trial}
+            | context
+        )
 
 
 def drifting(plant: ChangingPlant, method: str, seed: int, trials: int) -> Iterator[Row]:
@@ -53,7 +60,7 @@ def drifting(plant: ChangingPlant, method: str, seed: int, trials: int) -> Itera
         yield row
         tried.append({name: row[name] for name in plant.bounds})
         if (trial := row["trial"]) >= TRACKED_FROM and not trial % _PICKS_EVERY:
-            share, pick = trial / DRIFT_TRIALS, tuner.pick({})
+            share, pick = trial / DRIFT_TRIALS, tuner.pick()
             real, best = plant.real(plant.aged(share)), optima.best_aged(plant, share)
             row = _row(pick, real(pick.setting)) | {"trial": trial}
             row["rival"] = (max if plant.maximises else min)(map(real, tried))
@@ -70,13 +77,13 @@ def steady(plant: ChangingPlant, method: str, seed: int, trials: int) -> Iterato
 
 def _trials(
     plant: ChangingPlant, method: str, seed: int, count: int, pace: float
-) -> Iterator[tuple[Tuner, Row]]:
-    def ours(**options: Any) -> Tuner:
+) -> Iterator[tuple[Adviser, Row]]:
+    def ours(**options: Any) -> Adviser:
         options["simulations"] = simulations(plant.name, 0.0)
         return ClientTuner(plant, seed, told=False, options=options)
 
     timed = "TDUpperConfidenceBoundGenerator"
-    tuners: dict[str, Callable[[], Tuner]] = {
+    tuners: dict[str, Callable[[], Adviser]] = {
         "drift": lambda: ours(drift=True),
         "auto": ours,
         "replicating": lambda: ours(replication="auto"),
@@ -86,13 +93,13 @@ def _trials(
     for done in range(count):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            setting = tuner.suggest({})
+            setting = tuner.suggest()
         value = plant.real(plant.aged(pace * done))(setting)
-        tuner.observe(value * (1 + plant.noise * rng.normal()))
+        tuner.observe(setting, value * (1 + plant.noise * rng.normal()))
         row = {"kind": "trial", "trial": done + 1, "value": value}
         row["shortfall"] = shortfall(plant, value, optima.best_aged(plant, pace * done))
         row["warned"] = any("show a trend" in str(warning.message) for warning in caught)
-        yield tuner, row | setting
+        yield tuner, {**row, **setting}
 
 
 def shortfall(plant: ChangingPlant, value: Any, best: Any) -> Any:
@@ -100,9 +107,13 @@ def shortfall(plant: ChangingPlant, value: Any, best: Any) -> Any:
     return 100 * (best - value) / best * (1 if plant.maximises else -1)
 
 
+def _chosen(plant: ChangingPlant, setting: Values) -> dict[str, float]:
+    return {name: setting[name] for name in plant.bounds}
+
+
 def _row(pick: Pick, value: float) -> Row:
     row = {"kind": "pick", "value": value}
     if (claims := pick.claims) is not None:
         row |= {"confidence": claims.confidence, "tolerance": claims.tolerance, "mean": claims.mean}
         row |= dict(zip(("low", "high"), claims.interval, strict=True))
-    return row | pick.setting
+    return {**row, **pick.setting}

@@ -1,7 +1,7 @@
-"""Our strategy, stock Ax and Xopt, behind one interface that knows of conditions."""
+"""Our strategy, stock Ax and Xopt, as advisers on a plant that changes."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol, cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -9,41 +9,23 @@ import torch
 from ax import Client, RangeParameterConfig
 from botorch.optim import optimize_acqf
 
-from ax_priorbo import Recommendation, prior_strategy, recommend
+from ax_priorbo import prior_strategy
 from ax_priorbo.strategy.clients import node_of
 from benchmarks.changing.plants import ChangingPlant, Values, simulations
 from benchmarks.peers.xopt_peer import Network, in_double
+from benchmarks.tuner import AxTuner, Pick
 
 _INITIAL_TRIALS = 5  # for Xopt, which has no start of its own; as many as Ax takes
 
 
-class Pick(NamedTuple):
-    """The setting to use, and our claims about it."""
-
-    setting: Values
-    claims: Recommendation | None = None
-
-
-class Tuner(Protocol):
-    """`context` is empty if the study is not told the conditions."""
-
-    def suggest(self, context: Values) -> Values:
-        """Return the next setting, without the context."""
-
-    def observe(self, value: float) -> None:
-        """Take in its result."""
-
-    def pick(self, context: Values) -> Pick:
-        """Return the best setting in a context, or now."""
-
-
-class ClientTuner:
+class ClientTuner(AxTuner):
     """Ax's loop with `fixed_parameters`: with `prior_strategy(**options)`, or else stock."""
 
     def __init__(
         self, plant: ChangingPlant, seed: int, *, told: bool, options: dict[str, Any] | None
     ) -> None:
-        self._plant, self._client, self._is_ours = plant, Client(random_seed=seed), bool(options)
+        super().__init__(Client(random_seed=seed), "y")
+        self._plant, self._is_ours, self._fitted_to = plant, bool(options), 0
         self._bounds = {**plant.bounds, **(plant.conditions if told else {})}
         self._client.configure_experiment(
             [
@@ -59,28 +41,15 @@ class ClientTuner:
                 initialization_random_seed=seed, initialize_with_center=False
             )
 
-    def suggest(self, context: Values) -> Values:
-        """Return the next setting."""
-        trials = self._client.get_next_trials(1, fixed_parameters=context or None)
-        ((self._index, setting),) = trials.items()
-        assert all(np.isclose(setting[name], value) for name, value in context.items())
-        return {name: float(setting[name]) for name in self._plant.bounds}
-
-    def observe(self, value: float) -> None:
-        """Complete the trial."""
-        self._client.complete_trial(self._index, {"y": value})
-        self._is_stale = True
-
-    def pick(self, context: Values) -> Pick:
+    def pick(self, context: Values | None = None) -> Pick:
         """Ask `recommend`. Stock Ax has no such call, so maximise its model's mean."""
-        plant = self._plant
         if self._is_ours:
-            claims = recommend(self._client, at=context or None)
-            return Pick({name: float(claims.parameters[name]) for name in plant.bounds}, claims)
+            return super().pick(context)
+        plant, experiment = self._plant, self._client._experiment
         strategy: Any = self._client._generation_strategy
-        if self._is_stale:
-            strategy.current_node._fit(self._client._experiment)
-            self._is_stale = False
+        if self._fitted_to < len(experiment.trials):
+            strategy.current_node._fit(experiment)
+            self._fitted_to = len(experiment.trials)
         model = strategy.adapter.generator.surrogate.model
         # Ax's model takes log10 of what is on a log scale, and normalises it itself.
         ends = torch.tensor([*self._bounds.values()], dtype=torch.double).T
@@ -96,17 +65,17 @@ class TablesAlone:
         tables = simulations(plant.name, None)
         options = {"simulations": tables, "context": [*plant.conditions]}
         tuner = ClientTuner(plant, seed=0, told=True, options=options)
-        (self._tables,) = node_of(tuner._client).study().surrogates.tables.values()
+        (self._tables,) = node_of(tuner._client).study().surrogates.sources.values()
         self._plant = plant
 
-    def suggest(self, context: Values) -> Values:
+    def suggest(self, context: Values | None = None) -> Values:
         """Follow the schedule."""
-        return self.pick(context).setting
+        return {**self.pick(context).setting, **(context or {})}
 
-    def observe(self, value: float) -> None:
+    def observe(self, setting: Values, value: float, **limited: float) -> None:
         """Learn nothing."""
 
-    def pick(self, context: Values) -> Pick:
+    def pick(self, context: Values | None = None) -> Pick:
         """Return the best setting by the tables."""
         return _best_mean(self._plant, context, lambda X: self._tables.softened(X).mean(dim=-1))
 
@@ -144,9 +113,9 @@ class XoptTuner:
         self._generate = bayesian.bayesian_generator.BayesianGenerator.generate
 
     @in_double()
-    def suggest(self, context: Values) -> Values:
+    def suggest(self, context: Values | None = None) -> Values:
         """Return the initial settings, and then the generator's."""
-        plant, generator = self._plant, self._generator
+        plant, generator, context = self._plant, self._generator, context or {}
         unit = self._rng.random(len(plant.bounds))
         if self._network and not self._rows:
             unit = np.array([*plant.unit(self._best_by(self._network, context).setting).values()])
@@ -158,19 +127,19 @@ class XoptTuner:
             (candidate,) = self._generate(generator, 1)
             unit = np.array([candidate[name] for name in plant.bounds])
         self._running = dict(zip(plant.bounds, unit, strict=True)) | plant.unit(context)
-        return plant.at(unit.clip(0, 1), plant.bounds)
+        return {**plant.at(unit.clip(0, 1), plant.bounds), **context}
 
-    def observe(self, value: float) -> None:
+    def observe(self, setting: Values, value: float, **limited: float) -> None:
         """Add a row to its data."""
         self._rows, self._model = self._rows + 1, None
         row = self._running | {"y": value, "time": float(self._rows)}
         self._generator.add_data(pd.DataFrame([row]))
 
     @in_double()
-    def pick(self, context: Values) -> Pick:
+    def pick(self, context: Values | None = None) -> Pick:
         """Maximise its model's mean, in the context or at the next trial's time."""
         model = self._model = self._model or self._generator.train_model()
-        return self._best_by(lambda X: model.posterior(X).mean, context)
+        return self._best_by(lambda X: model.posterior(X).mean, context or {})
 
     def _best_by(self, mean: Callable[[torch.Tensor], torch.Tensor], context: Values) -> Pick:
         """Return the best setting by a `mean` that takes the inputs of Xopt's model."""
@@ -192,10 +161,10 @@ def _network_of(plant: ChangingPlant, names: list[str]) -> Network:
 
 
 def _best_mean(
-    plant: ChangingPlant, context: Values, mean: Callable[[torch.Tensor], torch.Tensor]
+    plant: ChangingPlant, context: Values | None, mean: Callable[[torch.Tensor], torch.Tensor]
 ) -> Pick:
     """Return the best setting by a `mean` of `... x 1 x d` unit points, the context last."""
-    given = torch.tensor([*plant.unit(context).values()], dtype=torch.double)
+    given = torch.tensor([*plant.unit(context or {}).values()], dtype=torch.double)
 
     def worth(X: torch.Tensor) -> torch.Tensor:
         points = torch.cat([X, given.expand(*X.shape[:-1], -1)], dim=-1)

@@ -15,7 +15,7 @@ from benchmarks.controllers.pools import pool
 from benchmarks.problems.problem import Problem
 
 # No change to the model may be chosen by its results on these.
-SET_ASIDE = ("cheetah", "tclab", "oer_plates")
+SET_ASIDE = ("cheetah", "tclab", "oer_plates", "quadrotor")
 
 
 @dataclass(frozen=True)

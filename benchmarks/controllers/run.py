@@ -27,7 +27,7 @@ def judged(problem: Problem, outcome: dict[str, float]) -> dict[str, Any]:
     return {
         "excess": 100 * (1 - ratio if problem.maximises else ratio - 1),
         "bad": int(failed or (ratio < 1 / _BAD if problem.maximises else ratio > _BAD)),
-        "breach": int(problem.limit is not None and outcome[problem.limit[0]] > problem.limit[1]),
+        "breach": int(any(outcome[metric] > most for metric, most in problem.constraints)),
     }
 
 

@@ -19,7 +19,7 @@ def _shown(value: float, resampled: Array, decimals: int) -> str:
     return f"{value:.{decimals}f} ({low:.{decimals}f} to {high:.{decimals}f})"
 
 
-def _ratio(above: pd.Series, below: pd.Series, decimals: int = 1) -> str:
+def ratio(above: pd.Series, below: pd.Series, decimals: int = 1) -> str:
     """Return the ratio of two sums over the entries that both have."""
     pairs = pd.concat([above, below], axis="columns").dropna().to_numpy(float)
     if not pairs[:, 1].any():
@@ -29,8 +29,9 @@ def _ratio(above: pd.Series, below: pd.Series, decimals: int = 1) -> str:
     return _shown(pairs[:, 0].sum() / pairs[:, 1].sum(), sums[:, 0] / sums[:, 1], decimals)
 
 
-def _mean(values: pd.Series, decimals: int = 1) -> str:
-    return _ratio(values, pd.Series(1, values.index), decimals)
+def mean(values: pd.Series, decimals: int = 1) -> str:
+    """Return the mean of the values that are not NaN."""
+    return ratio(values, pd.Series(1, values.index), decimals)
 
 
 def _geometric_mean(ratios: pd.Series) -> str:
@@ -56,7 +57,7 @@ def _league(figures: pd.DataFrame) -> str:
     rows = [
         [
             method,
-            _mean(ranks[method], 2),
+            mean(ranks[method], 2),
             _geometric_mean(ratios[ratios.index.get_level_values("method") == method]),
         ]
         for method in ranks.mean().sort_values().index
@@ -78,9 +79,9 @@ def _beside_the_best_peer(figures: pd.DataFrame) -> str:
 
 def _costs(runs: pd.DataFrame) -> list[str]:
     return [
-        *(_mean(runs[f"at_{stop}"]) for stop in (5, 10, 20)),
-        _ratio(100 * runs["bad"], runs["trials"], 0),
-        _ratio(runs["summed"], runs["stock"], 2),
+        *(mean(runs[f"at_{stop}"]) for stop in (5, 10, 20)),
+        ratio(100 * runs["bad"], runs["trials"], 0),
+        ratio(runs["summed"], runs["stock"], 2),
     ]
 
 
@@ -88,7 +89,7 @@ def costs(figures: pd.DataFrame) -> str:
     """Return the league, with intervals over problems; then our figures, and every method's."""
     figures = _against_stock(figures)
     rows = [
-        [*cell, f"{len(of)} x {of['planned'].min()}", *_costs(of), _mean(of["summed"])]
+        [*cell, f"{len(of)} x {of['planned'].min()}", *_costs(of), mean(of["summed"])]
         for cell, of in figures.groupby(["problem", "method"], sort=False)
     ]
     header = ["problem", "method", "runs x trials", *_COSTS, "summed excess, in optima"]
@@ -105,9 +106,9 @@ def limits(figures: pd.DataFrame) -> str:
             [
                 *cell,
                 str(len(of)),
-                _ratio(100 * of["breaches"], trials),
+                ratio(100 * of["breaches"], trials),
                 *(str(count.sum()) for count in counts),
-                _mean(best[np.isfinite(best)]),
+                mean(best[np.isfinite(best)]),
             ]
         )
     header = ["problem", "method", "runs", "% breaches", "refused", "cut short", "no safe trial"]

@@ -5,9 +5,9 @@ import pandas as pd
 import torch
 from ax.api.types import TParameterization
 
-from ax_priorbo.simulations.emulators.emulation import emulate
-from ax_priorbo.simulations.emulators.emulator import EmulatorStack
-from ax_priorbo.simulations.query import Query
+from ax_priorbo.sources.predictor import MixedStack
+from ax_priorbo.sources.query import Query
+from ax_priorbo.sources.table.emulators.emulation import emulate
 from ax_priorbo.strategy.search_space import space_of
 from benchmarks.peers.tables import best_first
 from benchmarks.problems.problem import Problem
@@ -47,6 +47,6 @@ def _emulated(problem: Problem, settings: pd.DataFrame) -> pd.DataFrame:
         named, Query(inputs, ((problem.metric, 1.0),), sign=1 if problem.maximises else -1)
     )
     settings = settings.assign(**{i.name: np.log10(settings[i.name]) for i in inputs if i.log})
-    values = EmulatorStack(emulators)(torch.tensor(settings.to_numpy(float)))
-    columns = [e.in_table_units(column) for e, column in zip(emulators, values.T, strict=True)]
+    values = MixedStack(emulators)(torch.tensor(settings.to_numpy(float)))
+    columns = [e.in_source_units(column) for e, column in zip(emulators, values.T, strict=True)]
     return pd.DataFrame(torch.stack(columns, dim=-1).numpy())

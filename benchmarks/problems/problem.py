@@ -1,7 +1,7 @@
 """What a benchmark problem consists of."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,7 @@ class Problem:
         worst: The value that has accuracy 0.
         location: The optimal setting, where distance from it is of interest.
         limit: A second metric, and the most that it may be.
+        specs: The most that further metrics may be in the result. A trial may break them.
         candidates: The only permitted settings, if there is such a list.
     """
 
@@ -43,12 +44,18 @@ class Problem:
     exact: bool = False
     costly: bool = False
     limit: tuple[str, float] | None = None
+    specs: Mapping[str, float] = field(default_factory=dict)
     candidates: pd.DataFrame | None = None
 
     @property
     def names(self) -> list[str]:
         """Of the parameters."""
         return [parameter.name for parameter in self.parameters]
+
+    @property
+    def constraints(self) -> list[tuple[str, float]]:
+        """The limit and the specs."""
+        return [*([self.limit] if self.limit else []), *self.specs.items()]
 
     @property
     def maximises(self) -> bool:

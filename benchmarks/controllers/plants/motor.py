@@ -10,9 +10,9 @@ import numpy as np
 from benchmarks.controllers.plants.plant import Plant
 from benchmarks.measures import Array
 
-_STEP, _STEPS = 2.5e-4, 240  # seconds
-_SUPPLY, _MOST_DEMAND, _TRIP = 60.0, 150.0, 210.0  # volts, amperes, amperes
-_TARGET = 10.0  # rad/s
+STEP, STEPS = 2.5e-4, 240  # seconds
+SUPPLY, MOST_DEMAND, TRIP = 60.0, 150.0, 210.0  # volts, amperes, amperes
+TARGET = 10.0  # rad/s
 _BOUNDS = {
     "speed_kp": (3.0, 300.0),
     "speed_ki": (30.0, 30_000.0),
@@ -42,7 +42,7 @@ class Drive:
 
     def __call__(self, gains: Array) -> Array:
         """Return the cost and the peak current. After a trip, the whole error counts on."""
-        return np.array([self._run(*row) for row in gains.tolist()])
+        return np.array([self.run(*row)[:2] for row in gains.tolist()])
 
     @cached_property
     def _system(self) -> Any:
@@ -52,35 +52,40 @@ class Drive:
         motor = {"j_rotor": self.inertia, "l_a": self.inductance, "r_a": self.resistance}
         load = {"a": self.load, "b": 0.01, "c": 0.0, "j_load": 1e-4}
         return parts.DcMotorSystem(
-            supply=parts.IdealVoltageSupply(_SUPPLY),
-            converter=parts.ContFourQuadrantConverter(tau=_STEP),
+            supply=parts.IdealVoltageSupply(SUPPLY),
+            converter=parts.ContFourQuadrantConverter(tau=STEP),
             motor=parts.DcPermanentlyExcitedMotor(motor_parameter=motor),
             load=parts.PolynomialStaticLoad(load_parameter=load),
             ode_solver=parts.EulerSolver(self.substeps),
-            tau=_STEP,
+            tau=STEP,
         )
 
-    def _run(self, kp: float, ki: float, inner_kp: float, inner_ki: float) -> tuple[float, float]:
+    def run(
+        self, kp: float, ki: float, inner_kp: float, inner_ki: float
+    ) -> tuple[float, float, Array]:
+        """Return the cost, the peak current, and the speed and the current after each step."""
         system, voltages = self._system, deque([0.0] * self.delay)
         watched = [system.state_names.index(name) for name in ("omega", "i")]
         system.reset()
         speed = sensed = current = outer = inner = cost = peak = 0.0
-        for step in range(_STEPS):
-            sensed += (speed - sensed) * _STEP / (_STEP + self.smoothing)
-            wanted = kp * (_TARGET - sensed) + outer
-            demand = min(max(wanted, -_MOST_DEMAND), _MOST_DEMAND)
+        history = []
+        for step in range(STEPS):
+            sensed += (speed - sensed) * STEP / (STEP + self.smoothing)
+            wanted = kp * (TARGET - sensed) + outer
+            demand = min(max(wanted, -MOST_DEMAND), MOST_DEMAND)
             if demand == wanted:  # against wind-up
-                outer += _STEP * ki * (_TARGET - sensed)
+                outer += STEP * ki * (TARGET - sensed)
             voltages.append(inner_kp * (demand - current) + inner)
-            inner += _STEP * inner_ki * (demand - current)
-            state = system.simulate([min(max(voltages.popleft() / _SUPPLY, -1.0), 1.0)])
+            inner += STEP * inner_ki * (demand - current)
+            state = system.simulate([min(max(voltages.popleft() / SUPPLY, -1.0), 1.0)])
             speed, current = (state * system.limits)[watched].tolist()
+            history.append((speed, current))
             peak = max(peak, abs(current))
-            if peak > _TRIP:
-                cost += _STEPS - step
+            if peak > TRIP:
+                cost += STEPS - step
                 break
-            cost += abs(1 - speed / _TARGET) + 0.1 * (current / _MOST_DEMAND) ** 2
-        return 1e3 * _STEP * cost, peak
+            cost += abs(1 - speed / TARGET) + 0.1 * (current / MOST_DEMAND) ** 2
+        return 1e3 * STEP * cost, peak, np.array(history)
 
 
 PLANT = Plant(

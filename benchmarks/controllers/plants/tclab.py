@@ -12,10 +12,10 @@ from tclab import TCLabModel
 from benchmarks.controllers.plants.plant import Plant
 from benchmarks.measures import Array
 
-_STEP, _STEPS = 5.0, 160  # seconds
-_FILTER = 10.0  # of the derivative, in seconds
-_WEAR = 0.1  # kelvin of mean error that are as bad as a heater's moving 1 % in each step
-_TARGETS = ((45.0, 30.0), (45.0, 38.0))  # °C, in the first half and the second
+STEP, STEPS = 5.0, 160  # seconds
+FILTER = 10.0  # of the derivative, in seconds
+WEAR = 0.1  # kelvin of mean error that are as bad as a heater's moving 1 % in each step
+TARGETS = ((45.0, 30.0), (45.0, 38.0))  # °C, in the first half and the second
 _GAINS = {"kp": (1.0, 100.0), "ki": (0.003, 1.0), "kd": (1.0, 1000.0)}
 _BOUNDS = {f"{gain}{loop}": ends for loop in (1, 2) for gain, ends in _GAINS.items()}
 
@@ -29,10 +29,10 @@ class _Pid:
     integral: float = 0.0
 
     def output(self, target: float, reading: float) -> float:
-        slope = (reading - self.smoothed) / _FILTER
-        self.smoothed += _STEP * slope
+        slope = (reading - self.smoothed) / FILTER
+        self.smoothed += STEP * slope
         # Clamped against wind-up.
-        self.integral = min(max(self.integral + _STEP * self.ki * (target - reading), 0.0), 100.0)
+        self.integral = min(max(self.integral + STEP * self.ki * (target - reading), 0.0), 100.0)
         return min(max(self.kp * (target - reading) + self.integral - self.kd * slope, 0.0), 100.0)
 
 
@@ -54,13 +54,17 @@ class Heaters:
 
     def __call__(self, gains: Array) -> Array:
         """Return the mean error plus the heaters' wear, and the heaters' peak temperature."""
+        return np.array([self.run(row)[:2] for row in gains.tolist()])
+
+    def run(self, gains: list[float]) -> tuple[float, float, Array]:
+        """Return those two, and both errors and both heaters' outputs after each step."""
         before = random.getstate()  # tclab draws from the global generator
         try:
-            return np.array([self._run(row) for row in gains.tolist()])
+            return self._run(gains)
         finally:
             random.setstate(before)
 
-    def _run(self, gains: list[float]) -> tuple[float, float]:
+    def _run(self, gains: list[float]) -> tuple[float, float, Array]:
         random.seed(self.seed)
         with redirect_stdout(io.StringIO()):
             lab = TCLabModel(synced=False)
@@ -70,16 +74,16 @@ class Heaters:
             lab.measurement = float
         loops = [_Pid(kp, ki, kd, self.ambient) for kp, ki, kd in (gains[:3], gains[3:])]
         commands, history, peak = deque([[0.0, 0.0]] * self.delay), [], self.ambient
-        for step in range(_STEPS):
-            targets = _TARGETS[2 * step // _STEPS]
+        for step in range(STEPS):
+            targets = TARGETS[2 * step // STEPS]
             commands.append([*map(_Pid.output, loops, targets, (lab.T1, lab.T2))])
             lab.U1, lab.U2 = heat = commands.popleft()
-            lab.update(_STEP * (step + 1))
+            lab.update(STEP * (step + 1))
             history.append([lab._T1 - targets[0], lab._T2 - targets[1], *heat])
             peak = max(peak, lab._H1, lab._H2)
         errors, heats = np.hsplit(np.array(history), 2)
         wear = np.abs(np.diff(heats, axis=0)).mean(axis=0).sum()
-        return np.abs(errors).mean(axis=0).sum() + _WEAR * wear, peak
+        return np.abs(errors).mean(axis=0).sum() + WEAR * wear, peak, np.array(history)
 
 
 PLANT = Plant(

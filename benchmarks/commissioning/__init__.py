@@ -1,0 +1,1 @@
+"""From a working baseline to the next unit."""

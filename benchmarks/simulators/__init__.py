@@ -1,0 +1,1 @@
+"""Tuning with a simulator that can be run, on plants that record a trace of each trial."""
