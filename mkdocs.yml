@@ -43,13 +43,17 @@ nav:
   - Home: index.md
   - Guide:
       - studies.md
+      - commissioning.md
       - how-auto-works.md
       - Your tables:
           - simulations.md
           - files.md
           - when-simulations-do-not-help.md
+      - simulators.md
+      - fmus.md
       - Your plant:
           - noise.md
+          - specs.md
           - cliffs.md
           - safety.md
           - failed-trials.md
@@ -58,11 +62,13 @@ nav:
       - Day to day:
           - plots.md
           - command-line.md
+          - at-the-rig.md
           - saving.md
           - many-machines.md
       - Other methods:
           - methods.md
           - kriging.md
+          - extending.md
           - botorch.md
       - Example plants:
           - heliostat.md
@@ -75,16 +81,24 @@ nav:
       - tutorials/5-plain-botorch.md
       - tutorials/6-traffic.md
       - tutorials/7-three-days-of-sun.md
+      - tutorials/8-servo.md
+      - tutorials/9-commissioning.md
   - Reference:
       - reference/index.md
       - reference/ax.md
       - reference/trials.md
+      - reference/results.md
       - reference/tables.md
       - reference/files.md
+      - reference/traces.md
+      - reference/step-metrics.md
       - reference/auto.md
+      - reference/simulators.md
+      - reference/fitting.md
       - reference/confidence.md
       - reference/replication.md
       - reference/safety.md
+      - reference/commissioning.md
       - reference/changing-plants.md
       - reference/papers.md
       - reference/cards.md
@@ -102,6 +116,8 @@ nav:
   - Benchmarks:
       - benchmarks.md
       - benchmarks/controllers.md
+      - benchmarks/simulators.md
+      - benchmarks/commissioning.md
       - benchmarks/tables.md
       - benchmarks/peers.md
       - benchmarks/changing-plants.md
@@ -110,5 +126,7 @@ nav:
       - benchmarks/lenz.md
       - benchmarks/kriging.md
       - benchmarks/safety.md
+      - benchmarks/formulas.md
       - benchmarks/speed.md
+      - benchmarks/ablation.md
   - Architecture: architecture.md
