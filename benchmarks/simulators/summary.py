@@ -1,7 +1,7 @@
 """Markdown tables of the studies, with 95 % bootstrap intervals."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import pandas as pd
 
@@ -93,6 +93,15 @@ def _errors(figures: pd.DataFrame) -> str:
     return markdown(header, rows)
 
 
+def _side_by_side(figures: pd.DataFrame, cell: Callable[[pd.DataFrame], str]) -> str:
+    """Return one figure, with a row for each problem and a column for each ranked method."""
+    rows = [
+        [problem, *(cell(of[of["method"] == method]) for method in _RANKED)]
+        for problem, of in figures.groupby("problem", sort=False)
+    ]
+    return markdown(["problem", *_RANKED], rows)
+
+
 def _pairs(figures: pd.DataFrame, ours: str, table: str, stop: int) -> str:
     """Compare two methods seed by seed, where both ran."""
     excess = figures.pivot(index=["problem", "seed"], columns="method", values=f"excess_{stop}")
@@ -118,7 +127,10 @@ def _times(results: pd.DataFrame) -> str:
 
 
 def studies(results: pd.DataFrame) -> str:
-    """Return the ranks without and with Xopt, the servo, the others, two pairs, and the times."""
+    """Return the ranks without and with Xopt, the servo, the others, two pairs, and the times.
+
+    Three more tables put the methods side by side on the others: early, late, and by bad trials.
+    """
     figures = _figures(results)
     is_servo = figures["problem"].str.startswith("servo")
     tables = [
@@ -129,6 +141,9 @@ def studies(results: pd.DataFrame) -> str:
         _pairs(figures, OURS, "table", MANY_TRIALS),
         _pairs(figures, "simulator-50", "table-500", TRIALS),
         _times(results),
+        _side_by_side(figures[~is_servo], lambda runs: mean(runs["excess_3"])),
+        _side_by_side(figures[~is_servo], lambda runs: mean(runs[f"excess_{TRIALS}"])),
+        _side_by_side(figures[~is_servo], lambda runs: _share(runs, "bad")),
     ]
     return "\n\n".join(tables) + "\n"
 
