@@ -42,36 +42,37 @@ validation:
 nav:
   - Home: index.md
   - Guide:
-      - studies.md
-      - commissioning.md
-      - how-auto-works.md
-      - Your tables:
+      - Start a study:
+          - studies.md
+          - how-auto-works.md
+          - saving.md
+          - heliostat.md
+      - Bring what you have:
           - simulations.md
           - files.md
-          - when-simulations-do-not-help.md
-      - simulators.md
-      - fmus.md
-      - Your plant:
-          - noise.md
+          - simulators.md
+          - fmus.md
+          - commissioning.md
+      - Say what you want:
           - specs.md
-          - cliffs.md
-          - safety.md
-          - failed-trials.md
           - changing-plants.md
+      - Keep the plant safe:
+          - safety.md
           - steps-and-constraints.md
-      - Day to day:
+          - cliffs.md
+          - failed-trials.md
+      - Decide when it is done:
+          - noise.md
           - plots.md
-          - command-line.md
+      - Work at the rig:
           - at-the-rig.md
-          - saving.md
+          - command-line.md
           - many-machines.md
-      - Other methods:
+      - Extend:
           - methods.md
           - kriging.md
           - extending.md
           - botorch.md
-      - Example plants:
-          - heliostat.md
           - traffic.md
   - Notebooks:
       - tutorials/1-first-study.md
@@ -86,25 +87,15 @@ nav:
   - Reference:
       - reference/index.md
       - reference/ax.md
-      - reference/trials.md
-      - reference/results.md
       - reference/tables.md
       - reference/files.md
       - reference/traces.md
-      - reference/step-metrics.md
-      - reference/auto.md
       - reference/simulators.md
-      - reference/fitting.md
+      - reference/trials.md
+      - reference/results.md
       - reference/confidence.md
-      - reference/replication.md
-      - reference/safety.md
-      - reference/commissioning.md
-      - reference/changing-plants.md
-      - reference/papers.md
-      - reference/cards.md
       - reference/command-line.md
-      - reference/storage.md
-      - reference/plants.md
+      - reference/papers.md
   - API:
       - api.md
       - api/ax_priorbo.md
@@ -129,4 +120,3 @@ nav:
       - benchmarks/formulas.md
       - benchmarks/speed.md
       - benchmarks/ablation.md
-  - Architecture: architecture.md

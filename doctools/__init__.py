@@ -1,4 +1,4 @@
-"""Makes the manual's outputs, pictures and site; see docs/architecture.md."""
+"""Makes the manual's outputs, pictures and site; see CONTRIBUTING.md."""
 
 from pathlib import Path
 

@@ -11,6 +11,7 @@ from doctools import DOCS, ROOT
 from doctools.examples import PAGES, examples_in, printed_by, refresh
 
 EXAMPLES = {page: examples_in(page.read_text("utf-8")) for page in PAGES}
+WITH_LINKS = [*PAGES, ROOT / "CONTRIBUTING.md", *sorted((ROOT / "ax_priorbo").rglob("README.md"))]
 
 
 def name_of(page):
@@ -43,7 +44,7 @@ def test_refreshing_replaces_the_outputs_and_nothing_else(tmp_path):
     assert page.read_text() == text.format("3\n", "a\nb\n")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=name_of)
+@pytest.mark.parametrize("page", WITH_LINKS, ids=name_of)
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
@@ -90,7 +91,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=name_of)
+@pytest.mark.parametrize("page", WITH_LINKS, ids=name_of)
 def test_links_lead_to_headings(page):
     links = re.findall(r"\]\((?!http)([^)#]*)#([^)]+)", page.read_text("utf-8"))
     assert [
