@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple, Self
 
-import gpytorch
 import torch
 from botorch.models.transforms.input import InputTransform
 from botorch.models.transforms.outcome import OutcomeTransform
@@ -17,7 +16,7 @@ from torch import Tensor
 from ax_priorbo.models.conditioning import ConditionableGP
 from ax_priorbo.models.fitting.mll import fit_by_mll
 from ax_priorbo.models.gaussian import gaussian_log_density
-from ax_priorbo.models.hyperparameters import BoundedNormal
+from ax_priorbo.models.hyperparameters import BoundedNormal, log_prior
 from ax_priorbo.models.kernels.base import FeatureKernel
 from ax_priorbo.models.noise import UnknownNoise
 from ax_priorbo.models.observed import Observed, check_observations
@@ -90,10 +89,7 @@ class DenseGP(ConditionableGP):
 
     def log_posterior(self) -> Tensor:
         """Return the log marginal likelihood plus the hyperparameters' log prior."""
-        total = self.log_marginal_likelihood()
-        for _, module, prior, value, _ in gpytorch.Module.named_priors(self):
-            total = total + prior.log_prob(value(module)).reshape(*self._kernel_shape, -1).sum(-1)
-        return total
+        return self.log_marginal_likelihood() + log_prior(self, self._kernel_shape)
 
     def custom_fit(self, mll: MarginalLogLikelihood, **options: Any) -> MarginalLogLikelihood:
         """Fit as `fit_map` does, unless `fit_gpytorch_mll` got another objective or optimiser."""
@@ -200,11 +196,13 @@ class DenseGP(ConditionableGP):
 
     def _predict(self, X: Tensor, diag: bool) -> tuple[Tensor, Tensor]:
         inverse_root, coefficients = self._solution()
-        features = self.covar_module.embed(X)
-        cross = self.covar_module.between(features, self._features)
+        features = (kernel := self.covar_module).embed(X)
+        if diag:
+            cross, prior = kernel.with_variances(features, self._features)
+        else:
+            cross, prior = (kernel.between(features, b) for b in (self._features, features))
         explained = cross @ inverse_root.mT
         mean = self._prior_mean(X, features) + (cross @ coefficients).squeeze(-1)
-        prior = self.covar_module.between(features, features, diag=diag)
         left = prior - (explained.square().sum(dim=-1) if diag else explained @ explained.mT)
         mean, left = self._add_trend(mean, left, explained, diag)
         return mean, left.clamp_min(1e-12).expand_as(mean) if diag else left

@@ -19,6 +19,7 @@ Acquisition = Callable[[Tensor], Tensor]
 _RAW_SAMPLES, _RAW_ROWS = 512, 4096
 _RESTARTS = 10
 _START_SPACING = 0.1
+_FACTR = 3e12  # L-BFGS-B's tolerance; the best start then ends within 0.2 % of its peak's gain
 _DISCRETE_STEPS = 10
 _FOCUS_REACHES, _FOCUS_SAMPLES = (0.2, 0.1, 0.05, 0.02), 32
 _BARRIER_SLOPE = 20.0
@@ -142,7 +143,7 @@ def _climb(
         return margins.numpy(), slopes[..., free].numpy(), is_equality.numpy()
 
     # Not BoTorch's optimiser, which with a newer SciPy cannot hold each start's own levels.
-    climb = partial(minimise, factr=1e11, flat=1e-5)
+    climb = partial(minimise, factr=_FACTR, flat=1e-5)
     if domain.inequalities or domain.equalities or domain.nonlinear:
         climb = partial(minimise_within, constraints, factr=5e9)  # absolute, so it must be finer
     first, box = starts[:, free].numpy(), domain.bounds.T[free].numpy()

@@ -1,6 +1,7 @@
 """Notice a plant that drifts in a study that takes it to be steady."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import torch
@@ -32,7 +33,8 @@ def trend_warning(surrogates: Surrogates, *, by_model: bool) -> str | None:
     objective = surrogates.config.objective
     if len(ages := surrogates.ages(objective)) < _LEAST_DEGREES + 2:
         return None
-    runs, recent = surrogates.data(objective, aggregate=False), slice(-_MOST_RUNS, None)
+    pooled, recent = surrogates.data(objective), slice(-_MOST_RUNS, None)
+    runs = replace(pooled, aggregate=False, given_scale=pooled.scale)  # which fits no second warp
     X, y, times = runs.X[recent], runs.Y[recent, 0], -ages[recent]
     slope, evidence = among_replicates(X, y, times), "Repeated runs of the same settings"
     is_clear = slope.p_value < _LEVEL_OF_REPLICATES

@@ -11,10 +11,11 @@ import torch
 
 from ax_priorbo.models.fitting.flat import Array, FlatView
 from ax_priorbo.models.fitting.lbfgsb import minimise
-from ax_priorbo.models.fitting.map import fit_map
+from ax_priorbo.models.fitting.map import fit_map, fit_within
 from ax_priorbo.models.kernels.base import LARGE
 from ax_priorbo.models.local_gain import LocalGainGP
 
+_FACTR = 3e12  # ends within 0.04 of the log posterior's maximum, which moves no weight that matters
 _TO_FIT, _FOR_CURVATURE = 150, 75  # points
 _LEAST_CURVATURE = 2.0
 _FIRST_ITERATIONS, _MOST_ITERATIONS = 15, 30
@@ -23,7 +24,7 @@ _NOISE_RISES = (0.0, 1.0)  # of its logarithm
 _OUT_OF_REACH, _NEGLIGIBLE = 7.0, 0.2
 _USUAL_GAIN = 10.0  # from the subset's values to those for all the data
 _RECENT = 4  # evaluations
-_HOPE = 3.0  # a member may yet rise by so many times what another did, or itself of late
+_MOST_FURTHER_RISE = 3.0  # as a multiple of what another member rose, or this one of late
 _PARTICLES, _FEW_PARTICLES = 32, 8
 
 
@@ -38,7 +39,7 @@ def fit_contenders(model: LocalGainGP) -> LocalGainGP:
     """
     size = len(model.train_X)
     if size <= LARGE:
-        return fit_map(model)
+        return fit_within(model, _FACTR)
     fit_map(_subset(model, _TO_FIT), max_iterations=_FIRST_ITERATIONS)
     hessians = FlatView(_subset(model, _FOR_CURVATURE)).hessian()
     curvatures = hessians.diagonal(axis1=1, axis2=2) * size / _FOR_CURVATURE
@@ -47,7 +48,7 @@ def fit_contenders(model: LocalGainGP) -> LocalGainGP:
     (values, starts), leading, most_gained = _with_enough_noise(view), -np.inf, _USUAL_GAIN
     for member in np.argsort(-starts, kind="stable").tolist():
         needed = leading - _OUT_OF_REACH
-        if starts[member] + _HOPE * most_gained < needed:
+        if starts[member] + _MOST_FURTHER_RISE * most_gained < needed:
             break
         alone = FlatView(model.copies(torch.tensor([member])))
         values[member], reached = _climb(alone, values[member], steps[member], needed)
@@ -97,7 +98,7 @@ def _climb(view: FlatView, start: Array, steps: Array, needed: float) -> tuple[A
             best = values[0]
         records.append(max(records[-1], -losses[0]))
         rise = records[-1] - records[max(len(records) - 1 - _RECENT, 0)]
-        if rise < _NEGLIGIBLE or records[-1] + _HOPE * rise < needed:
+        if rise < _NEGLIGIBLE or records[-1] + _MOST_FURTHER_RISE * rise < needed:
             raise _SettledError
         return losses, gradients * steps
 

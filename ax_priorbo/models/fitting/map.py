@@ -14,6 +14,11 @@ def fit_map(model: GP, *, max_iterations: int = 60) -> GP:
     The runs start from the current values and advance in step, so that one batched evaluation
     serves them all. The result is deterministic.
     """
+    return fit_within(model, 1e11, max_iterations)
+
+
+def fit_within(model: GP, factr: float, max_iterations: int = 60) -> GP:
+    """Fit as `fit_map` does, to L-BFGS-B's relative tolerance `factr`."""
     view = FlatView(model)
     current = view.read()
 
@@ -22,5 +27,6 @@ def fit_map(model: GP, *, max_iterations: int = 60) -> GP:
         losses, gradients = view.loss(current)
         return losses[batch_indices], gradients[batch_indices]
 
-    view.write(minimise(loss, view.read(), view.bounds, factr=1e11, max_iterations=max_iterations))
+    ends = minimise(loss, view.read(), view.bounds, factr=factr, max_iterations=max_iterations)
+    view.write(ends)
     return model

@@ -62,6 +62,10 @@ class FeatureKernel(Kernel):
     def between(self, a: Tensor, b: Tensor, diag: bool = False) -> Tensor:
         """Return the `... x n x m` covariance of two sets of features, or its diagonal."""
 
+    def with_variances(self, a: Tensor, b: Tensor) -> tuple[Tensor, Tensor]:
+        """Return `between(a, b)` and the `... x n` variances at `a`, which may share work."""
+        return self.between(a, b), self.between(a, a, diag=True)
+
     def forward(self, x1: Tensor, x2: Tensor, diag: bool = False, **params: object) -> Tensor:
         """Return the covariance of `... x n x d` and `... x m x d` inputs."""
         if params.get("last_dim_is_batch"):

@@ -84,15 +84,23 @@ class ChangingKernel(LocalGainKernel):
 
     def between(self, a: Tensor, b: Tensor, diag: bool = False) -> Tensor:
         """Return the covariance of the plant as it is now."""
-        steady = super().between(a, b, diag)
+        return super().between(a, b, diag) + self._by_context(a, b, diag)
+
+    def with_variances(self, a: Tensor, b: Tensor) -> tuple[Tensor, Tensor]:
+        """Return `between(a, b)` and the variances at `a`."""
+        if not self._count:
+            return self.between(a, b), self.between(a, a, diag=True)
+        cross, variances = super().with_variances(a, b)
+        return cross + self._by_context(a, b, False), variances + self._by_context(a, a, True)
+
+    def _by_context(self, a: Tensor, b: Tensor, diag: bool) -> Tensor | float:
         if not self._context:
-            return steady
+            return 0.0
         labels = [place for place, i in enumerate(self._context) if i in self._categorical]
         of_a, of_b = a[..., self._context], b[..., self._context]
         nearness = correlation(of_a, of_b, self.log_context_length, diag, labels)
         modes = self._modes(a)
-        changes = self.with_context(modes, modes if b is a else self._modes(b), diag)
-        return steady + nearness * changes
+        return nearness * self.with_context(modes, modes if b is a else self._modes(b), diag)
 
     def drift(self, features: Tensor, ages: Tensor) -> Tensor:
         """Return the `M x n x n` covariance of how the plant differed from now, `n` ages ago.

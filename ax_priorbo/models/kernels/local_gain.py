@@ -31,7 +31,10 @@ _PEAK_TO_PEAK = 0.25  # of the gain
 _UNIT, _KNOWN_UNIT = BoundedNormal(0.0, 1.5, -4.0, 5.0), BoundedNormal(0.0, 0.5, 0.0, 5.0)
 _SHIFT = BoundedNormal(-2.8, 0.7, low=-6.0, high=0.0)
 _LEVEL_LENGTH = BoundedNormal(1.0, 1.0, low=-2.0, high=4.0)
-_ROUGHNESS = BoundedNormal(-4.0, 1.5, low=-8.0, high=2.0)
+# Noise hides kinks of its own size, and a fit that starts from next to none never finds them. The
+# second is for results that are standardised as the simulations are, and so vary far less than 1.
+_ROUGHNESS = BoundedNormal(-2.5, 1.5, low=-8.0, high=2.0)
+_SLIGHT_ROUGHNESS = BoundedNormal(-4.0, 1.5, low=-8.0, high=2.0)
 _DOUBT = 2.0  # the error of a full extrapolation, in the simulation's deviations
 _STEP = 0.03  # for the slopes; wide enough to pass over an emulator's ripples
 
@@ -119,7 +122,7 @@ class LocalGainKernel(FeatureKernel):
             _SHIFT.register(self, "log_shift", members)
             _LEVEL_LENGTH.register(self, "log_level_length", (*members, 1, 1))
         if rough:
-            _ROUGHNESS.register(self, "log_rough", members)
+            (_SLIGHT_ROUGHNESS if cautious else _ROUGHNESS).register(self, "log_rough", members)
 
     def wary(self) -> Self:
         """Return a kernel on the same hyperparameters whose s_g is at least a quarter of b.
@@ -171,15 +174,31 @@ class LocalGainKernel(FeatureKernel):
 
     def between(self, a: Tensor, b: Tensor, diag: bool = False) -> Tensor:
         """Return the covariance of two sets of features."""
-        amplitude = per_member(self.slack**2 * (2 * self.log_residual).exp(), diag)
         if not self._count:
             squared = squared_distance(a, b, self.log_lengthscale, diag, self._categorical)
-            return 1 + amplitude * (-0.5 * squared).exp() + self._roughness(squared, diag)
-        x_a, linear_a, local_a = of_a = self._factors(a)
-        x_b, linear_b, local_b = of_b = of_a if b is a else self._factors(b)
+            smooth = per_member(self._amplitude(), diag) * (-0.5 * squared).exp()
+            return 1 + smooth + self._roughness(squared, diag)
+        of_a = self._factors(a)
+        return self._of_factors(of_a, of_a if b is a else self._factors(b), diag)
+
+    def with_variances(self, a: Tensor, b: Tensor) -> tuple[Tensor, Tensor]:
+        """Return `between(a, b)` and the variances at `a`, from one set of its factors."""
+        if not self._count:
+            return super().with_variances(a, b)
+        _, linear, local = of_a = self._factors(a)
+        amplitude = self._amplitude().unsqueeze(-1)
+        in_units = amplitude + torch.cat([linear, local], dim=-1).square().sum(dim=-1)
+        constant = self._offset(amplitude, True) + self._roughness(a.new_zeros(1), True)
+        variances = constant + self._unit().square().unsqueeze(-1) * in_units
+        return self._of_factors(of_a, self._factors(b), diag=False), variances
+
+    def _of_factors(self, a: Sequence[Tensor], b: Sequence[Tensor], diag: bool) -> Tensor:
+        """Return `between` for two sets of `_factors`."""
+        (x_a, linear_a, local_a), (x_b, linear_b, local_b) = a, b
+        amplitude = per_member(self._amplitude(), diag)
         lengths = torch.cat([self.log_lengthscale, self.log_level_length], dim=-1)
-        if not diag and b.shape[-2] > LARGE:
-            return self._in_few_passes(of_a, of_b, lengths, amplitude)
+        if not diag and x_b.shape[-2] > LARGE:
+            return self._in_few_passes(a, b, lengths, amplitude)
         squared = squared_distance(x_a, x_b, lengths, diag, self._categorical)
         local = (amplitude + inner(local_a, local_b, diag)) * (-0.5 * squared).exp()
         in_units = inner(linear_a, linear_b, diag) + local
@@ -219,6 +238,9 @@ class LocalGainKernel(FeatureKernel):
         local_gain = self.log_local_gain.exp().maximum(self._least_local_gain * self.gain.abs())
         local = [(self.slack * local_gain)[..., None, None] * blend, _DOUBT * doubt]
         return arguments, torch.cat(linear, dim=-1), torch.cat(local, dim=-1)
+
+    def _amplitude(self) -> Tensor:
+        return self.slack**2 * (2 * self.log_residual).exp()
 
     def _unit(self) -> Tensor:
         unit = (self.log_unit * self.shares.sum(dim=(-2, -1))).exp()
