@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ax_priorbo.commands.remedies import reworded
+from ax_priorbo.launch import VERSION
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _INIT = "write a study file and an empty results sheet for these tables or FMUs"
@@ -36,6 +37,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="ax-priorbo", description="Tune a controller with the help of imperfect simulations."
     )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True)
 
     def command(name: str, purpose: str) -> Callable[..., object]:

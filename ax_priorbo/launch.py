@@ -1,7 +1,9 @@
-"""Tell the package's own command from a program that imports the package."""
+"""What is known before the slow imports: the version, and whether this is the command."""
 
 import sys
 from pathlib import Path
+
+VERSION = "0.2.0"  # the build reads this without importing anything, so it must stay a literal
 
 
 def is_command() -> bool:

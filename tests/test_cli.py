@@ -8,6 +8,7 @@ import pytest
 
 from ax_priorbo.cli import main
 from ax_priorbo.commands import demo
+from ax_priorbo.launch import VERSION
 from ax_priorbo.plants.heliostat import HeliostatPlant
 
 
@@ -55,4 +56,11 @@ def test_help_needs_no_heavy_import(launcher):
     command = [sys.executable, "-X", "importtime", *launcher, "suggest", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "--count" in done.stdout
+    assert not {"torch", "ax", "pandas"} & set(done.stderr.split())
+
+
+def test_the_version_needs_no_heavy_import():
+    command = [sys.executable, "-X", "importtime", "-m", "ax_priorbo", "--version"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert done.stdout == f"ax-priorbo {VERSION}\n"
     assert not {"torch", "ax", "pandas"} & set(done.stderr.split())
