@@ -1,6 +1,7 @@
 """Expected improvement under each member of a committee, which the criteria then combine."""
 
 from abc import abstractmethod
+from typing import Any
 
 import torch
 from botorch.acquisition import AcquisitionFunction
@@ -80,6 +81,12 @@ class MemberEI(AcquisitionFunction):
         log_gains = self._log_gains(X.reshape(-1, X.shape[-1]))
         log_weights = self.model.weights.to(log_gains).log().unsqueeze(-1)
         return self._combine(log_gains, log_weights).view(X.shape[:-2])
+
+    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *rest: Any) -> None:
+        # The first release also stored the believer, which follows from the model.
+        for key in [key for key in state_dict if key.startswith(f"{prefix}_believer.")]:
+            del state_dict[key]
+        super()._load_from_state_dict(state_dict, prefix, *rest)
 
     @property
     def _sign(self) -> float:
