@@ -6,7 +6,7 @@ from typing import Any
 
 import torch
 from botorch.models.gpytorch import GPyTorchModel
-from botorch.models.model import FantasizeMixin
+from botorch.models.model import FantasizeMixin, Model
 from gpytorch.mlls import MarginalLogLikelihood
 from gpytorch.models import GP
 from torch import Tensor
@@ -35,6 +35,25 @@ class FittableModel(GaussianModel, GPyTorchModel, FantasizeMixin, GP):  # type: 
     @abstractmethod
     def custom_fit(self, mll: MarginalLogLikelihood, **options: Any) -> MarginalLogLikelihood:
         """Fit the model and return `mll`. `fit_gpytorch_mll` hands its arguments over to this."""
+
+    def get_fantasy_model(
+        self, inputs: Tensor, targets: Tensor, noise: Tensor | None = None, **kwargs: Any
+    ) -> Model:
+        """Condition in GPyTorch's form, which is how `ModelListGP` conditions its models.
+
+        Args:
+            inputs: `... x q x d`, in the user's units.
+            targets: `... x q`, after any outcome transform.
+            noise: `... x q` variances, likewise.
+            kwargs: As for `condition_on_observations`.
+        """
+        Y = self._untransformed(inputs, targets.unsqueeze(-1))
+        known = {} if noise is None else {"noise": noise.unsqueeze(-1)}
+        return self.condition_on_observations(inputs, Y, **known, **kwargs)
+
+    def _untransformed(self, X: Tensor, Y: Tensor) -> Tensor:
+        """Return `... x q x 1` targets in the user's units."""
+        return Y
 
     def load_state_dict(  # type: ignore[override]
         self, state_dict: Mapping[str, Any], strict: bool = True, assign: bool = False

@@ -142,6 +142,13 @@ class TransformedModel(FittableModel):
             return posterior
         return transforms.outcome_transform.untransform_posterior(posterior, X=X)
 
+    def _untransformed(self, X: Tensor, Y: Tensor) -> Tensor:
+        if (transform := self.transforms.outcome_transform) is None:
+            return Y
+        if X.ndim == 2 and Y.shape[:-2] == (1,):  # `Standardize` takes GPyTorch's vector for a row
+            Y = Y[0]
+        return transform.untransform(Y, X=X)[0]
+
     def _set_transforms(self, transforms: Transforms) -> None:
         # A new dict, since variants of a model share theirs. BoTorch asks `hasattr`, so no None.
         others = {k: module for k, module in self._modules.items() if k not in Transforms._fields}
