@@ -4,16 +4,22 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 TRACE = "trace"
 
 
 def mean_and_sem(value: Any) -> tuple[float, float] | None:
-    """Read a number or a (mean, SEM) pair. Anything else gives None."""
+    """Read a number, or a (mean, SEM) pair whose SEM may be None. Anything else gives None."""
     try:
-        mean, sem = value if isinstance(value, tuple | list) else (value, math.nan)
-        return float(mean), float(sem)
-    except (OverflowError, TypeError, ValueError):
+        mean, sem = value if isinstance(value, tuple | list) else (value, None)
+        return _number(mean), math.nan if sem is None else _number(sem)
+    except Exception:  # each kind of array has its own
         return None
+
+
+def _number(value: Any) -> float:
+    return float(value.item() if isinstance(value, np.ndarray) else value)
 
 
 def split_trace(result: Any) -> tuple[Any, Any]:

@@ -1,5 +1,7 @@
 """A runner for `Client.run_trials` that calls a function."""
 
+import math
+import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor, Future
 from typing import Any, NoReturn, Self
@@ -11,13 +13,13 @@ from ax.api.types import TParameterization
 from ax.core.base_trial import BaseTrial
 from ax.core.metric import Metric
 from ax.core.trial_status import TrialStatus
-from ax.exceptions.core import UnsupportedError, UserInputError
+from ax.exceptions.core import AxWarning, UnsupportedError, UserInputError
 from ax.utils.common.logger import get_logger
 
 from ax_priorbo.engine.record.formulas import Formula
 from ax_priorbo.execution.call import Function
 from ax_priorbo.execution.returned import split_trace
-from ax_priorbo.runners.execution import metrics_in, plant_of, pool_of
+from ax_priorbo.runners.execution import lack_of, plant_of, pool_of, read_result
 from ax_priorbo.sources.recording import recording
 from ax_priorbo.strategy.bounds import OUTCOME_KEY
 from ax_priorbo.strategy.experiment import keep_trace
@@ -25,13 +27,15 @@ from ax_priorbo.strategy.formulas import ATTACHED_KEY, FORMULA_KEY, formulas_in,
 
 logger = get_logger(__name__)
 
+_MOST_UNREADABLE = 3  # results before the first usable one; Ax would wait for five, and not say why
+
 
 class ExecutorRunner(IRunner):
     """Lets `client.run_trials` call a function for each trial, in parallel.
 
     Use it as a context manager: on entry it becomes the client's runner and the source of all its
-    metrics, and on exit its own processes end. A call that raises, or whose worker dies, marks
-    its trial as failed.
+    metrics, and on exit its own processes end. A call that raises, whose worker dies, or whose
+    result cannot be read marks its trial as failed.
 
     Args:
         client: With its experiment and optimisation configured.
@@ -48,6 +52,8 @@ class ExecutorRunner(IRunner):
             raise UserInputError(f"`function` must be callable, not {type(function).__name__}.")
         self._client, self._function, self._pool = client, function, pool_of(executor)
         self._futures: dict[int, Future[Any]] = {}
+        self._unreadable: list[str] = []
+        self._has_result = self._has_warned = False
 
     def __enter__(self) -> Self:
         experiment = self._client._experiment
@@ -85,9 +91,9 @@ class ExecutorRunner(IRunner):
         return {"client": Client(), "function": _not_saved}
 
     def poll_available_capacity(self) -> int:
-        """Return -1, for no limit; or 0 while the last results of a broken executor are read."""
+        """Return -1, for no limit; or 0 while the last results before a breakdown are read."""
         self._end_if_broken()
-        return -1 if self._pool.breakdown is None else 0
+        return -1 if self._breakdown is None else 0
 
     def run_trial(self, trial_index: int, parameterization: TParameterization) -> dict[str, Any]:
         """Start the trial."""
@@ -95,7 +101,8 @@ class ExecutorRunner(IRunner):
             _not_saved()
         if trial_index not in self._futures:  # after any error, Ax starts a whole batch again
             future = self._pool.submit(self._function, parameterization)
-            self._end_if_broken()  # the trial stays a candidate, for the next runner
+            if self._pool.breakdown is not None:
+                self._end_if_broken()  # the trial stays a candidate, for the next runner
             self._futures[trial_index] = future
         return {}
 
@@ -110,29 +117,62 @@ class ExecutorRunner(IRunner):
             return TrialStatus.FAILED
         if (trace := split_trace(future.result())[1]) is not None:
             _attach(trial, trace)
-        outcome = metrics_in(future.result(), self._client)
-        reported = {*outcome}
-        for name, formula in self._formulas().items():  # or Ax would miss its objective
+        return self._record(trial, future.result())
+
+    def _record(self, trial: BaseTrial, result: Any) -> TrialStatus:
+        """Keep all that can be read, and say what cannot."""
+        experiment, returned = self._client._experiment, read_result(result, self._client)
+        outcome, formulas = dict(returned.metrics), self._formulas()
+        for name, formula in formulas.items():  # or Ax would miss its objective
             if value := formula.of({key: outcome[n] for n, key in formula.inputs if n in outcome}):
                 outcome.setdefault(name, value)
-        derived = (
-            {ATTACHED_KEY: sorted(outcome.keys() - reported)} if outcome.keys() - reported else {}
-        )
-        trial.update_run_metadata({OUTCOME_KEY: outcome, **derived})
+        derived = sorted(outcome.keys() - returned.metrics.keys())
+        notes = {OUTCOME_KEY: outcome} | ({ATTACHED_KEY: derived} if derived else {})
+        config = experiment.optimization_config
+        needed = set() if config is None else config.metric_names
+        if lacking := sorted(needed - outcome.keys()):
+            inputs = {n for name in lacking if name in formulas for n, _ in formulas[name].inputs}
+            error = lack_of(sorted(inputs - outcome.keys()) or lacking, returned)
+            logger.warning(f"Trial {trial.index} failed. {error}")
+            trial.update_run_metadata(notes | {"error": error})
+            if needed & outcome.keys():
+                # A limit that the run broke must be known, and Ax fetches nothing of a failed
+                # trial. Of a completed one it fetches what there is, and then abandons it.
+                return TrialStatus.COMPLETED
+            self._unreadable.append(error)
+            return TrialStatus.FAILED
+        self._has_result = True
+        trial.update_run_metadata(notes)
+        if returned.fault:
+            logger.warning(f"Trial {trial.index} keeps only {[*outcome]}. {returned.fault}")
+        if unknown := sorted(name for name in needed if math.isnan(outcome[name][0])):
+            logger.warning(
+                f"Trial {trial.index} has no result for {unknown}, as the function returned NaN. "
+                "If the run did not fail, return a number."
+            )
+        if returned.doubt and not self._has_warned:
+            self._has_warned = True
+            warnings.warn(returned.doubt, AxWarning, stacklevel=2)
         return TrialStatus.COMPLETED
 
     def _formulas(self) -> dict[str, Formula]:
         return formulas_in(self._client._experiment, plant_of(self._client).formulas)
 
+    @property
+    def _breakdown(self) -> str | None:
+        """Why no more trials should start, if so."""
+        if self._has_result or len(self._unreadable) < _MOST_UNREADABLE:
+            return self._pool.breakdown
+        return f"None of {len(self._unreadable)} results could be used. {self._unreadable[0]}"
+
     def _end_if_broken(self) -> None:
         """Leave `run_trials` if no trial can start, but only once every started one is read."""
-        if self._pool.breakdown is None:
+        if (breakdown := self._breakdown) is None:
             return
         trials = self._client._experiment.trials
         if all(trials[index].status.is_terminal for index in self._futures):
-            raise UnsupportedError(
-                f"{self._pool.breakdown} The finished trials are kept; go on in a new "
-                "ExecutorRunner."
+            raise UnsupportedError(  # Ax's orchestrator would swallow a UserInputError
+                f"{breakdown} The finished trials are kept; go on in a new ExecutorRunner."
             )
 
 

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import Executor, Future
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from ax import Client
-from ax.exceptions.core import AxWarning, UserInputError
+from ax.exceptions.core import AxWarning, UnsupportedError, UserInputError
 from tqdm.auto import tqdm
 
 from ax_priorbo.engine.candidates.initial_design import space_filling
@@ -18,7 +19,7 @@ from ax_priorbo.engine.record.objectives import OptimizationConfig, Quantity
 from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.record.space import SearchSpace
 from ax_priorbo.execution.call import Function
-from ax_priorbo.runners.execution import metrics_in, plant_of, pool_of
+from ax_priorbo.runners.execution import Returned, lack_of, plant_of, pool_of, read_result
 from ax_priorbo.runners.refinement import Refinement, Scores
 from ax_priorbo.sources.query import Array
 from ax_priorbo.sources.table.columns import MIN_ROWS, find
@@ -26,6 +27,8 @@ from ax_priorbo.sources.table.simulation import Simulation
 from ax_priorbo.strategy.errors import ax_errors
 from ax_priorbo.strategy.experiment import study_of
 from ax_priorbo.strategy.search_space import space_of
+
+_MOST_UNREADABLE = 20  # results before the first usable one; a simulator may often give None
 
 
 def sweep(
@@ -44,8 +47,8 @@ def sweep(
         client: Whose search space, with its constraints, is to be covered. If it has a
             `prior_strategy`, its `parameter_constraints`, `context` and `formulas` hold too.
         simulator: Takes the parameters by name, and returns the metrics by name; or a number, if
-            there is one objective. A call that raises or dies leaves a row without metrics. A
-            `"trace"` is ignored.
+            there is one objective. A call that raises, dies or returns something else leaves a row
+            without metrics. A `"trace"` is ignored.
         rows: How many settings to draw. In a discrete space, repeats are run only once.
         name: The simulation's.
         executor: Where to call it. The default is a pool with a process for each core.
@@ -67,6 +70,7 @@ def sweep(
     futures: list[Future[Any]] = []
     table: list[dict[str, Any]] = []
     errors: list[BaseException] = []
+    results: list[Returned] = []
 
     def simulate(settings: Sequence[Setting]) -> pd.DataFrame:
         for setting in settings:  # one by one, so that an interruption finds them all to cancel
@@ -74,7 +78,11 @@ def sweep(
         for setting, future in zip(settings, futures[len(table) :], strict=True):
             if (error := pool.error_of(future)) is not None:
                 errors.append(error)
-            metrics = metrics_in(future.result(), client) if error is None else {}
+            else:
+                results.append(read_result(future.result(), client))
+                if len(results) == _MOST_UNREADABLE:
+                    _check_any_read(results)
+            metrics = results[-1].metrics if error is None else {}
             table.append({**setting, **{metric: mean for metric, (mean, _) in metrics.items()}})
             progress.update()
         return pd.DataFrame(table)
@@ -95,12 +103,40 @@ def sweep(
             raise UserInputError(f"Every call of the simulator failed, {cause}") from errors[0]
         message = f"{len(errors)} of {len(table)} calls of the simulator failed, {cause}"
         warnings.warn(message, AxWarning, stacklevel=2)
+    _check_any_read(results)
+    for message in _remarks(results):
+        warnings.warn(message, AxWarning, stacklevel=2)
     frame = pd.DataFrame(table)
     if config and (absent := [q.name for q in config.quantities if _values(frame, q) is None]):
         message = f"`refine` could not heed {absent}, which the simulator never gave. Return them."
         message += " If they are formulas, give the client its prior_strategy first."
         warnings.warn(message, AxWarning, stacklevel=2)
     return Simulation(frame, name=name)
+
+
+def _check_any_read(results: Sequence[Returned]) -> None:
+    if not any(result.metrics for result in results):
+        raise UnsupportedError(
+            f"None of the simulator's first {len(results)} results could be used. "
+            f"{results[0].fault} For a run without a result, return NaN."
+        )
+
+
+def _remarks(results: Sequence[Returned]) -> list[str]:
+    """Say what was left out or may be misread. A table's names need not be the experiment's."""
+    counts = Counter(name for result in results for name in result.metrics)
+    usual = [name for name, count in counts.items() if 2 * count > max(counts.values())]
+    faults = [
+        result.fault or lack_of(usual, result)
+        for result in results
+        if result.fault or result.metrics.keys().isdisjoint(usual)
+    ]
+    lost = f"{len(faults)} of the simulator's {len(results)} results lack a usable value."
+    doubts = [result.doubt for result in results if result.doubt]
+    remarks = [f"{lost} {fault}" for fault in faults[:1]] + doubts[:1]
+    if all(math.isnan(mean) for result in results for mean, _ in result.metrics.values()):
+        remarks.append("The simulator only ever returned NaN. Check it over the search space.")
+    return remarks
 
 
 def _config_of(client: Client) -> OptimizationConfig:

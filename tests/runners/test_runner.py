@@ -69,11 +69,7 @@ def test_misuse_is_explained(threads):
     client = new_client()
     with pytest.raises(UserInputError, match="get_executor"):
         ExecutorRunner(client, bowl, executor=4)
-    with (
-        ExecutorRunner(client, lambda x, y: "low", executor=threads),
-        pytest.raises(UnsupportedError, match="Return a dict"),
-    ):
-        client.run_trials(max_trials=1, **QUICK)
+    suggest(client)
     with (
         pytest.raises(UserInputError, match=r"Trials \[0] are running"),
         ExecutorRunner(client, bowl),
