@@ -1,10 +1,12 @@
 """What Ax's `predict`, best point and analyses talk to, and its entry in Ax's registry."""
 
 import math
+import warnings
 from typing import Any
 
 import pandas as pd
-from ax.adapter.data_utils import DataLoaderConfig
+from ax.adapter.adapter_utils import observed_pareto_frontier, predicted_pareto_frontier
+from ax.adapter.data_utils import DataLoaderConfig, ExperimentData
 from ax.adapter.registry import (
     GENERATOR_KEY_TO_GENERATOR_SETUP,
     GeneratorRegistryBase,
@@ -15,6 +17,7 @@ from ax.adapter.transforms.choice_encode import ChoiceToNumericChoice
 from ax.adapter.transforms.log import Log
 from ax.adapter.transforms.logit import Logit
 from ax.adapter.transforms.remove_fixed import RemoveFixed
+from ax.api.client import Client
 from ax.core import (
     Arm,
     Data,
@@ -26,11 +29,17 @@ from ax.core import (
 )
 from ax.core.search_space import SearchSpaceDigest
 from ax.core.types import TModelPredictArm
-from ax.exceptions.core import UnsupportedError
+from ax.exceptions.core import AxWarning, DataRequiredError, UnsupportedError
+from ax.generators.torch.botorch_modular.multi_acquisition import MultiAcquisition
 from ax.generators.torch_base import TorchOptConfig
+from ax.service.utils import best_point
+from ax.service.utils.best_point_mixin import BestPointMixin
 
 from ax_priorbo.engine.record.record import TrialRecord
 from ax_priorbo.engine.record.trials import Status
+from ax_priorbo.strategy.answers import best_tested, front_contenders, gain_against_risk
+from ax_priorbo.strategy.callers import called_by
+from ax_priorbo.strategy.errors import ax_errors
 from ax_priorbo.strategy.experiment import limit_of
 from ax_priorbo.strategy.generator import PriorGenerator
 
@@ -51,6 +60,26 @@ def completed_data(record: TrialRecord, experiment: Experiment) -> Data:
     return Data(df=pd.DataFrame(rows, columns=columns))
 
 
+def _nothing_to_validate(like: ExperimentData) -> ExperimentData:
+    """Return the two arms that Ax's cross-validation needs, without results.
+
+    Ax names the luckiest raw result, whatever the rules, unless the model's ranking of the results
+    is significant. With few trials it cannot be. With no results to rank, Ax asks the model.
+    """
+    index = pd.MultiIndex.from_tuples([(0, "a"), (1, "b")], names=like.arm_data.index.names)
+    results = pd.DataFrame(math.nan, index, like.observation_data.columns)
+    return ExperimentData(like.arm_data.iloc[[0, 0]].set_axis(index), results)
+
+
+def _warn_of_context(record: TrialRecord, remedy: str) -> None:
+    warnings.warn(
+        f"Ax compares trials that ran at different {sorted(record.space.context)}, so it favours "
+        f"those that had the best conditions. {remedy}",
+        AxWarning,
+        stacklevel=3,
+    )
+
+
 class PriorAdapter(TorchAdapter):
     """A `TorchAdapter` on the models of a study."""
 
@@ -62,24 +91,68 @@ class PriorAdapter(TorchAdapter):
         objectives = self.generator.study.record.config.objectives
         return all(term.signature in self.outcomes for o in objectives for term in o.terms)
 
-    def gen(self, *_: Any, **__: Any) -> GeneratorRun:
-        """Refuse, since a suggestion made here would pass by the budget and the replicates."""
-        raise UnsupportedError(
-            "This adapter only predicts. Call client.get_next_trials, or the strategy's gen."
-        )
+    @ax_errors()
+    def gen(self, n: int = 1, *_: Any, **__: Any) -> GeneratorRun:
+        """Refuse, since a suggestion made here would pass by the budget and the replicates.
+
+        Only `ObjectivePFeasibleFrontierPlot` is served. It sets this class, and runs nothing.
+        """
+        if self.generator.acquisition_class is not MultiAcquisition:
+            raise UnsupportedError(
+                "This adapter only predicts. Call client.get_next_trials, or the strategy's gen."
+            )
+        return GeneratorRun([*map(Arm, gain_against_risk(self.generator.study, n))])
+
+    def get_training_data(self, filter_in_design: bool = False) -> ExperimentData:
+        """Return the results; to Ax's search for the best, only those that may decide it."""
+        data = super().get_training_data(filter_in_design)
+        if called_by(best_point.get_best_parameters_from_model_predictions_with_trial_index):
+            return _nothing_to_validate(data)
+        if called_by(predicted_pareto_frontier, observed_pareto_frontier):
+            return data.filter_by_arm_names(self._arms_for_front())
+        return data
+
+    @ax_errors()
+    def _arms_for_front(self) -> list[str]:
+        """Of these, Ax keeps those that meet its thresholds and that no other dominates."""
+        record = self.generator.study.record
+        numbers, config = front_contenders(self.generator.study), record.config
+        if record.space.context:
+            _warn_of_context(record, "Compare settings in equal conditions with client.predict.")
+        if 0 < len(config.thresholds) < len(config.objectives):
+            message = "Ax finds no front if only some objectives have a threshold. Give each one."
+            warnings.warn(message, AxWarning, stacklevel=2)
+        return [t.arm for t, n in zip(record.trials, record.numbers, strict=True) if n in numbers]
+
+    def infer_objective_thresholds(self, *args: Any, **kwargs: Any) -> list[Any]:
+        """Infer none for a front: those of forbidden settings could cut off all the others."""
+        if called_by(best_point.get_pareto_optimal_parameters):
+            return []
+        return super().infer_objective_thresholds(*args, **kwargs)
 
     def model_best_point(self, *args: Any, **kwargs: Any) -> tuple[Arm, TModelPredictArm] | None:
-        """Return the tested arm with the best prediction that should meet the constraints."""
+        """Return the arm that `recommend` names, and the model's prediction for it."""
         if any(value is not None for value in (*args, *kwargs.values())):
             raise UnsupportedError("The best point is the experiment's own. Pass no arguments.")
-        study = self.generator.study
-        record, tested = study.record, study.record.tested.nonzero()[0].tolist()
-        if record.config.is_multiple or not len(tested):
+        record = self.generator.study.record
+        if record.config.is_multiple:
             return None
-        if (place := study.generator.best_of([*map(record.setting, tested)])) is None:
+        is_for_user = called_by(BestPointMixin._get_best_trial)  # a plot only needs a centre
+        try:
+            with ax_errors():
+                number = best_tested(self.generator.study)
+        except DataRequiredError:
+            # Given None, Ax names the best raw result. `AxClient` may return None if it has none.
+            raw = best_point.get_best_by_raw_objective_with_trial_index
+            if called_by(Client.get_best_parameterization) or (
+                is_for_user and raw(self._experiment)
+            ):
+                raise
             return None
-        arm = self._experiment.arms_by_name[record.arms[tested[place]]]
-        means, covariances = self.predict([ObservationFeatures({**record.setting(tested[place])})])
+        if record.space.context and is_for_user:
+            _warn_of_context(record, "Call recommend(client, at=...) for given conditions.")
+        arm = self._experiment.arms_by_name[record.arms[number]]
+        means, covariances = self.predict([ObservationFeatures({**record.setting(number)})])
         rows = {m: {other: c[0] for other, c in row.items()} for m, row in covariances.items()}
         return arm, ({metric: mean[0] for metric, mean in means.items()}, rows)
 

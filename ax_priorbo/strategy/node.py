@@ -8,7 +8,8 @@ from contextlib import contextmanager
 from typing import Any
 
 import torch
-from ax.core import Arm, Data, Experiment, GeneratorRun, ObservationFeatures
+from ax.core import Arm, Data, Experiment, GeneratorRun, ObservationFeatures, SearchSpace
+from ax.core.parameter import DerivedParameter
 from ax.core.types import TModelPredict
 from ax.exceptions.core import (
     AxOptimizationWarning,
@@ -21,6 +22,8 @@ from ax.exceptions.core import (
 from ax.generation_strategy.generation_node import GenerationNode
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generation_strategy.generator_spec import GeneratorSpec
+from ax.service.utils.best_point import get_pareto_optimal_parameters
+from ax.service.utils.best_point_mixin import BestPointMixin
 from ax.utils.common.logger import get_logger
 
 from ax_priorbo.engine.candidates.generator import Suggestion
@@ -32,6 +35,7 @@ from ax_priorbo.engine.record.sem_warnings import sem_warnings
 from ax_priorbo.engine.study import Study
 from ax_priorbo.strategy.adapter import PriorAdapter, PriorGenerators, completed_data
 from ax_priorbo.strategy.bounds import to_note
+from ax_priorbo.strategy.callers import called_by
 from ax_priorbo.strategy.errors import ax_errors
 from ax_priorbo.strategy.experiment import METADATA_KEY, study_of
 from ax_priorbo.strategy.formulas import attach_derived
@@ -177,6 +181,8 @@ class PriorNode(GenerationNode):
         try:
             return self._adapter(self.experiment)
         except (UnsupportedError, UserInputError) as error:
+            if called_by(BestPointMixin._get_best_trial, get_pareto_optimal_parameters):
+                raise  # or Ax would answer by itself, without the rules
             # Ax's own storage reads this too, and a bad table must not prevent saving.
             logger.warning(f"There is no model: {error}")
             return None
@@ -193,12 +199,22 @@ class PriorNode(GenerationNode):
         if spec._fitted_adapter is None or spec.fitted_adapter._experiment is not experiment:
             if (completed := completed_data(study.record, experiment)).empty:
                 return None
+            _check_ax_can_transform(experiment.search_space)
             spec._fitted_adapter = None  # one that is only refitted keeps its old objective
             spec.fit(experiment, data=completed, study=study)
         adapter = spec.fitted_adapter
         assert isinstance(adapter, PriorAdapter)
         adapter.generator.study = study
         return adapter if adapter.can_predict else None
+
+
+def _check_ax_can_transform(space: SearchSpace) -> None:
+    derived = [name for name, p in space.parameters.items() if isinstance(p, DerivedParameter)]
+    if derived and space.is_hierarchical:
+        raise UnsupportedError(
+            f"Ax cannot model derived parameters such as {derived[0]!r} beside dependent ones. "
+            "Call recommend, or compute them in your own code instead."
+        )
 
 
 @torch.no_grad()
