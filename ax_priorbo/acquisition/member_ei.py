@@ -5,11 +5,11 @@ from typing import Any
 
 import torch
 from botorch.acquisition import AcquisitionFunction
-from botorch.acquisition.analytic import _log_ei_helper
 from botorch.models.model import Model
 from botorch.utils.transforms import t_batch_mode_transform
 from torch import Tensor
 
+from ax_priorbo.acquisition.log_ei import log_standard_ei
 from ax_priorbo.acquisition.pending import ExactBelief
 from ax_priorbo.models.committee import Committee
 from ax_priorbo.models.members import MultiMemberGP
@@ -104,7 +104,7 @@ class MemberEI(AcquisitionFunction):
     def _log_improvement(self, mean: Tensor, deviation: Tensor) -> Tensor:
         """Return the `members x q` log expected improvements under these beliefs."""
         scaled = (self._sign * mean - self._to_beat.to(mean)) / deviation
-        return _log_ei_helper(scaled) + deviation.log()
+        return log_standard_ei(scaled) + deviation.log()
 
     @abstractmethod
     def _combine(self, log_ei: Tensor, log_weights: Tensor) -> Tensor:
