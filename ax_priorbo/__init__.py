@@ -6,7 +6,7 @@ from ax_priorbo.launch import is_command
 # command imports what it needs once it has read its arguments, so that --help answers at once.
 if not is_command():
     from ax_priorbo.analysis.report import write_report
-    from ax_priorbo.engine.recommendation import Recommendation
+    from ax_priorbo.engine.recommendation import Front, Recommendation
     from ax_priorbo.reading.traces import read_trace
     from ax_priorbo.runners.runner import ExecutorRunner
     from ax_priorbo.runners.sweep import sweep
@@ -23,6 +23,7 @@ if not is_command():
 __all__ = [
     "EarlierStudy",
     "ExecutorRunner",
+    "Front",
     "Method",
     "Recommendation",
     "Replication",

@@ -110,6 +110,7 @@ class AxTuner:
         if not isinstance(self._client._generation_strategy.current_node, PriorNode):
             return Pick(self._client.get_best_parameterization()[0])
         claims = recommend(self._client, at=context or None)
+        assert isinstance(claims, Recommendation)
         return Pick(claims.parameters, claims)
 
 

@@ -22,6 +22,8 @@ class LogHypervolumeGain:
         X_baseline: `n x d` settings, whose predictions make up the front.
         reference: The `m` values below which an objective is worth nothing.
         X_pending: `p x d` points whose predictions are believed, and join the front.
+        noise_variances: `m`, of the next run. With them, the gain is discounted as in `AEI`, by the
+            objectives' mean factor. Otherwise a tested setting would promise all its doubt again.
     """
 
     def __init__(
@@ -30,7 +32,9 @@ class LogHypervolumeGain:
         X_baseline: Tensor,
         reference: Tensor,
         X_pending: Tensor,
+        noise_variances: Tensor | None = None,
     ) -> None:
+        self._noise = noise_variances
         front = predictions(committees, torch.cat([X_baseline, X_pending]))
         cells = FastNondominatedPartitioning(reference, front).get_hypercell_bounds()
         self._committees = [c.believing(X_pending) if len(X_pending) else c for c in committees]
@@ -39,7 +43,7 @@ class LogHypervolumeGain:
 
     def __call__(self, X: Tensor) -> Tensor:
         """Return the criterion at `q x 1 x d` points."""
-        total = X.new_zeros(1, len(X))
+        total, doubts = X.new_zeros(1, len(X)), []
         for committee, (levels, places) in zip(self._committees, self._bounds, strict=True):
             mean, variance = committee.marginals(X.squeeze(-2))
             deviation, finite = variance.clamp_min(1e-12).sqrt(), levels[levels.isfinite()]
@@ -47,7 +51,12 @@ class LogHypervolumeGain:
             mixed = (excess + committee.weights.log().unsqueeze(-1)).logsumexp(dim=1)
             lower, upper = torch.cat([mixed, mixed[:1].detach() - 1e30])[places]
             total = total + lower + log1mexp((upper - lower).clamp(-50, -1e-12))
-        return total.logsumexp(dim=0)
+            doubts.append(committee.weights @ deviation.square())
+        if self._noise is None:
+            return total.logsumexp(dim=0)
+        doubt, noise = torch.stack(doubts, dim=-1), self._noise
+        factors = doubt / (doubt + noise + noise.sqrt() * (doubt + noise).sqrt())
+        return total.logsumexp(dim=0) + factors.mean(dim=-1).log()
 
 
 @torch.no_grad()

@@ -2,6 +2,7 @@
 
 from ax_priorbo.analysis.agreement import AgreementPlot
 from ax_priorbo.analysis.constants import ConstantsPlot
+from ax_priorbo.analysis.front import FrontPlot
 from ax_priorbo.analysis.leaders import LeadersPlot
 from ax_priorbo.analysis.mismatch import MismatchPlot
 from ax_priorbo.analysis.progress import ProgressPlot
@@ -13,6 +14,7 @@ from ax_priorbo.analysis.trust import TrustPlot
 __all__ = [
     "AgreementPlot",
     "ConstantsPlot",
+    "FrontPlot",
     "LeadersPlot",
     "MismatchPlot",
     "ProgressPlot",

@@ -3,18 +3,16 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
-import torch
-from botorch.utils.multi_objective.pareto import is_non_dominated
 
 from ax_priorbo.analysis.digits import may_run, percent, rounded, spelt, spelt_setting
 from ax_priorbo.analysis.fit_view import FitView
+from ax_priorbo.analysis.front_wording import expected
 from ax_priorbo.analysis.leaders import leaders
 from ax_priorbo.analysis.units import Units
-from ax_priorbo.analysis.view import WITHOUT_VALUE, View
+from ax_priorbo.analysis.view import WITHOUT_VALUE, View, name_of
 from ax_priorbo.engine.outcomes.outliers import Fate
-from ax_priorbo.engine.record.objectives import OptimizationConfig
+from ax_priorbo.engine.recommendation import Front
 from ax_priorbo.engine.record.parameters import Range
 from ax_priorbo.engine.record.record import TrialRecord
 from ax_priorbo.engine.record.space import SearchSpace
@@ -69,27 +67,29 @@ def schedule_grid(view: View, schedule: pd.DataFrame) -> Grid:
     return grid
 
 
-def front_grid(views: Mapping[str, View], config: OptimizationConfig) -> Grid:
-    """Return the best trade-offs in the order of the first objective; empty if none is known.
-
-    They are the tested settings that are expected to keep the limits, and to be beaten by no other.
-    """
-    if any(quantity.name not in views for quantity in config.quantities):
-        return []
-    first = views[config.objective.name]
-    means = pd.DataFrame({name: v.predicted(first.settings)["mean"] for name, v in views.items()})
-    for limit in config.limits:
-        means = means[limit.margin(means[limit.quantity.name]) >= 0]
-    worth = torch.tensor(np.column_stack([o.sign * means[o.name] for o in config.objectives]))
-    front = means[is_non_dominated(worth).numpy()]
-    front = front.sort_values(first.name, ascending=first.quantity.sign < 0)
-    space, widths = first.record.space, {n: float(np.ptp(v.results)) for n, v in views.items()}
-    grid = [["", *map(first.units.label, [*space.tunable, *front])]]
-    for place, row in front.iterrows():
-        setting = short_setting(space, first.settings[place])
-        expected = [rounded(mean, widths[name], 3) for name, mean in row.items()]
-        grid.append([first.names[place], *(setting.get(n, "") for n in space.tunable), *expected])
-    return grid if len(front) else []
+def front_grid(view: View, front: Front) -> Grid:
+    """Return what to expect of each setting on the front, and then its parameters."""
+    record, label = view.record, view.units.label
+    limited = [
+        place
+        for place, c in enumerate(view.config.strict().limits)
+        if c not in view.config.thresholds
+    ]
+    limits = [front.settings[0].constraints[place].expression for place in limited]
+    names = [*record.space.tunable]
+    grid = [["", *map(label, front.tolerance), "on the front", *limits, *map(label, names)]]
+    for each in front.settings:
+        setting = short_setting(record.space, each.parameters)
+        chances = [each.chance, *(each.constraints[place].chance for place in limited)]
+        grid.append(
+            [
+                name_of(record, each.parameters),
+                *(expected(each, name) for name in front.tolerance),
+                *map(percent, chances),
+                *(setting.get(name, "") for name in names),
+            ]
+        )
+    return grid
 
 
 def constants_grid(view: FitView) -> Grid:

@@ -27,9 +27,7 @@ class LeadersPlot(Card):
 
     def _check(self, view: View) -> None:
         if view.config.is_multiple:
-            raise DataRequiredError(
-                "Several objectives have no leader. Call client.get_pareto_frontier()."
-            )
+            raise DataRequiredError("Several objectives have no leader. Use FrontPlot.")
         if view.record.space.context:
             raise DataRequiredError("Each context has its own best setting. Use SchedulePlot.")
 

@@ -1,11 +1,12 @@
-"""The recommended setting. The cards and the report take it from here alone."""
+"""The recommended setting or front. The cards and the report take it from here alone."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ax_priorbo.engine.errors import ResultsNeededError, SpaceExhaustedError
-from ax_priorbo.engine.recommendation import Recommendation, recommendation
+from ax_priorbo.engine.recommendation import Front, Recommendation, TradeOffs, recommendation
 from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.study import Study
 from ax_priorbo.replication.selection import Selection
@@ -41,14 +42,37 @@ class Pick:
         return None if self.place is None else self.numbers[self.place]
 
 
+class Picks(NamedTuple):
+    """The `front` among all settings `compared`. It is None if all seem to break a limit."""
+
+    front: Front | None
+    compared: TradeOffs
+
+
+def picks_of(study: Study) -> Picks | None:
+    """Return those of a study that has several objectives, and a setting with results for all.
+
+    With a context, they are for the conditions of the latest result. None if nothing is safe there.
+    """
+    try:
+        compared = TradeOffs(study, at=_latest_conditions(study))
+    except (ResultsNeededError, SpaceExhaustedError):
+        return None
+    return Picks(compared.front() if len(compared.selection.picks) else None, compared)
+
+
+def _latest_conditions(study: Study) -> Setting:
+    record = study.record
+    latest = next(r.setting for r in record.runs[::-1] if record.tested[r.setting])
+    return {name: record.setting(latest)[name] for name in record.space.context}
+
+
 def pick_of(study: Study) -> Pick:
     """Return the pick of a study that has one objective, and a result for it.
 
     With a context, it is for the conditions of the latest result, and has no rivals.
     """
-    record = study.record
-    latest = next(r.setting for r in record.runs[::-1] if record.tested[r.setting])
-    conditions = {name: record.setting(latest)[name] for name in record.space.context}
+    record, conditions = study.record, _latest_conditions(study)
     try:
         best = recommendation(study, at=conditions)
     except (ResultsNeededError, SpaceExhaustedError):

@@ -15,6 +15,7 @@ from plotly.offline import get_plotlyjs
 from ax_priorbo.analysis import (
     AgreementPlot,
     ConstantsPlot,
+    FrontPlot,
     LeadersPlot,
     MismatchPlot,
     ProgressPlot,
@@ -27,6 +28,7 @@ from ax_priorbo.analysis.base import Card
 from ax_priorbo.analysis.edges import at_bounds, at_limits
 from ax_priorbo.analysis.fit_view import FitView, fit_views
 from ax_priorbo.analysis.fit_wording import cautions, summary
+from ax_priorbo.analysis.front_wording import front_in_words
 from ax_priorbo.analysis.grids import (
     constants_grid,
     front_grid,
@@ -37,7 +39,7 @@ from ax_priorbo.analysis.grids import (
 )
 from ax_priorbo.analysis.units import Units
 from ax_priorbo.analysis.view import View
-from ax_priorbo.analysis.wording import findings
+from ax_priorbo.analysis.wording import conditions, findings
 from ax_priorbo.engine.record.objectives import OptimizationConfig
 from ax_priorbo.engine.study import Study
 from ax_priorbo.storage.files import replace_file
@@ -112,21 +114,28 @@ def _verdict(views: Mapping[str, View], config: OptimizationConfig) -> dict[str,
 
 
 def _trade_offs(views: Mapping[str, View], config: OptimizationConfig) -> dict[str, Any]:
-    if not (front := front_grid(views, config)):
-        return {"sentences": ["No tested setting is known to be a good trade-off yet."]}
-    return {
-        "front": front,
-        "sentences": [
-            "With several objectives there is no single best setting. No tested setting is "
-            "expected to beat any of these in all objectives at once."
-        ],
-    }
+    view = views.get(config.objective.name)
+    if view is None or view.picks is None:
+        return {
+            "sentences": ["No run inside the search space has a result for every objective yet."]
+        }
+    if (front := view.picks.front) is None:
+        return {"sentences": [_NONE_WITHIN_LIMITS]}
+    lead = "There is no single best setting, so choose among these."
+    if len(front.settings) == 1:
+        lead = "There is often no single best setting, but so far one stands for the whole front."
+    at = bool(view.record.space.context)
+    sentences = [f"{lead} The brackets are 95 % intervals of the average."]
+    sentences += [conditions(view)] if view.surrogates.changes else []
+    sentences += front_in_words(front, view.record, view.units, at=at)
+    return {"front": front_grid(view, front), "sentences": sentences}
 
 
 def _on_the_plant(views: Mapping[str, View], config: OptimizationConfig) -> list[tuple[Card, View]]:
     """Return the cards that an operator acts on."""
     objectives = [views[o.name] for o in config.objectives if o.name in views]
     return [
+        *((FrontPlot(), view) for view in objectives[:1]),
         *((SchedulePlot(), view) for view in objectives),
         *((kind(), view) for kind in (ProgressPlot, ResponsePlot) for view in views.values()),
         *((LeadersPlot(), view) for view in objectives),
@@ -150,7 +159,8 @@ def _cards(wanted: list[tuple[Card, View]], config: OptimizationConfig) -> Itera
         grid = leaders_grid(view) if isinstance(analysis, LeadersPlot) else None
         if isinstance(analysis, SchedulePlot):
             grid = schedule_grid(view, card.df)
-        about = f": {view.units.bare(view.name)}" * (len(config.quantities) > 1 and not grid)
+        is_of_one = len(config.quantities) > 1 and not (grid or isinstance(analysis, FrontPlot))
+        about = f": {view.units.bare(view.name)}" * is_of_one
         yield {
             "title": card.title + about,
             "subtitle": card.subtitle,

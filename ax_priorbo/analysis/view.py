@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ import torch
 from ax.exceptions.core import DataRequiredError
 from torch import Tensor
 
-from ax_priorbo.analysis.pick import Pick, pick_of
+from ax_priorbo.analysis.pick import Pick, Picks, pick_of, picks_of
 from ax_priorbo.analysis.units import Units
 from ax_priorbo.engine.candidates.trust import NO_SIMULATION
 from ax_priorbo.engine.record.parameters import Setting
@@ -32,6 +33,11 @@ def runs_of(record: TrialRecord, number: int | None) -> str:
     if len(runs) > _MOST_LISTED:
         return f"run {runs[0]} and {len(runs) - 1} repeats"
     return f"run{'s' * (len(runs) > 1)} {', '.join(runs)}" if runs else "not yet run"
+
+
+def name_of(record: TrialRecord, setting: Mapping[str, Any]) -> str:
+    """Return the same for any setting."""
+    return runs_of(record, record.settings.index(setting) if setting in record.settings else None)
 
 
 class View:
@@ -94,6 +100,12 @@ class View:
         """None with several objectives, and until the only one has a result."""
         has_one = self.record.tested.any() and not self.config.is_multiple
         return pick_of(self.study) if has_one else None
+
+    @cached_property
+    def picks(self) -> Picks | None:
+        """None with one objective, and until a setting has results for all."""
+        has_some = self.record.comparable.any() and self.config.is_multiple
+        return picks_of(self.study) if has_some else None
 
     @cached_property
     def centre(self) -> Setting:

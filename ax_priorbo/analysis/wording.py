@@ -46,7 +46,7 @@ def findings(view: View) -> list[str]:
     tolerance = units.amount(rounded(best.tolerance, best.tolerance), name)
     gain = with_baseline(best, view.record, units)
     if view.surrogates.changes:
-        gain.append(_conditions(view))
+        gain.append(conditions(view))
     elif best.improvement is None:
         gain.insert(0, with_start(view, pick, best))
     return [
@@ -56,13 +56,14 @@ def findings(view: View) -> list[str]:
     ]
 
 
-def _conditions(view: View) -> str:
+def conditions(view: View) -> str:
     """Say what the pick of a changing plant is for. No old run compares with it."""
     now = "The plant may drift, so this is for now." * view.surrogates.drifts
     if not (context := view.record.space.context):
         return now
     names = " and ".join(map(view.units.bare, context))
-    return f"This is for the {names} of the latest run; the schedule has others. {now}".rstrip()
+    others = "" if view.config.is_multiple else "; the schedule has others"
+    return f"This is for the {names} of the latest run{others}. {now}".rstrip()
 
 
 def _rivals(tolerance: str, at: bool, within: str = "") -> str:

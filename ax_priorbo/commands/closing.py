@@ -6,9 +6,14 @@ from ax import Client
 from ax.api.types import TParameterization
 from ax.exceptions.core import DataRequiredError, OptimizationComplete, UnsupportedError
 
+from ax_priorbo.analysis.digits import percent
+from ax_priorbo.analysis.front_wording import expected, front_in_words
+from ax_priorbo.analysis.units import Units
 from ax_priorbo.analysis.wording import in_words
 from ax_priorbo.commands.forecast import typed
 from ax_priorbo.commands.rounding import rounded
+from ax_priorbo.engine.recommendation import Front, Recommendation, TradeOff
+from ax_priorbo.engine.study import Study
 from ax_priorbo.strategy.clients import node_of
 from ax_priorbo.strategy.results import recommend
 
@@ -21,8 +26,23 @@ def closing(client: Client, end: Exception, at: TParameterization) -> list[str]:
         lines[0] += " Raise the budget to go on."
     with suppress(DataRequiredError, OptimizationComplete, UnsupportedError):
         best = recommend(client, at=at)
-        setting = dict(best.parameters)
-        setting = study.record.space.tidy(setting) if best.tested else rounded(setting, study, at)
-        lines.append(f"Use {', '.join(f'{k} = {typed(v)}' for k, v in setting.items())}.")
+        if isinstance(best, Front):
+            return lines + _choices(best, study, at)
+        lines.append(f"Use {_typed_out(best, study, at)}.")
         lines += in_words(best, study, at=bool(at))
     return lines
+
+
+def _choices(front: Front, study: Study, at: TParameterization) -> list[str]:
+    lines = ["Choose among these. The brackets are 95 % intervals of the average."]
+    for each in front.settings:
+        figures = ", ".join(f"{name} {expected(each, name)}" for name in front.tolerance)
+        chance = f"on the front with a chance of {percent(each.chance)}"
+        lines.append(f"  {_typed_out(each, study, at)}: {figures}; {chance}.")
+    return lines + front_in_words(front, study.record, Units(study), at=bool(at))
+
+
+def _typed_out(pick: Recommendation | TradeOff, study: Study, at: TParameterization) -> str:
+    setting = dict(pick.parameters)
+    setting = study.record.space.tidy(setting) if pick.runs else rounded(setting, study, at)
+    return ", ".join(f"{name} = {typed(value)}" for name, value in setting.items())

@@ -8,6 +8,7 @@ from tqdm import tqdm
 
 from ax_priorbo.analysis.report import write_report
 from ax_priorbo.commands.report import check_target
+from ax_priorbo.engine.recommendation import Recommendation
 from ax_priorbo.plants.heliostat import (
     K_BOUNDS,
     SIX_PARAMETERS,
@@ -55,6 +56,7 @@ def run(*, parameters: int, trials: int, seed: int, report: Path | None) -> int:
         progress.set_postfix_str(f"last {powers[-1]:.3f} MW, best {max(powers):.3f} MW")
 
     best = recommend(client)
+    assert isinstance(best, Recommendation)
     low, high = best.interval
     ranking = trust(client).sort_values("weight", ascending=False).rename_axis(None)
     print(

@@ -32,6 +32,7 @@ _FOR_STUDY_FILE: _Rules = [
     (_FILE_OPTION, lambda m: f'{{ file = "...", {m[1]} = "{m[2] or "..."}" }} in the study file'),
     (r"\b(method|replication)='([^']*)'", r'\1 = "\2"'),
     (r"\btolerance=0", "tolerance = 0"),
+    (r"\btolerance=\{'(.*?)': (.*?)\}", r'tolerance = { "\1" = \2 }'),
     (r"call revise\(client, drift=True\)", "write drift = true in the study file"),
     (r"recommend\(client, at=\.\.\.\)", "the report"),
     (r"pass it in fixed_parameters", "give its value with --at"),

@@ -69,7 +69,7 @@ def _add_runs(client: Client, study: StudyFile, entries: list[Entry]) -> None:
         arm = trial.arms[0].name
         results += [(index, arm, m, m, *value, math.nan) for m, value in entry.metrics.items()]
         if entry.failed and optimised.isdisjoint(entry.metrics):
-            trial.mark_failed()
+            trial.mark_abandoned() if entry.abandoned else trial.mark_failed()
         elif entry.stopped:
             trial.mark_early_stopped(unsafe=True)  # Ax would want a reading first
         elif entry.metrics:

@@ -9,7 +9,8 @@ from ax_priorbo.reading.cells import is_number
 from ax_priorbo.reading.cleaning import as_number
 from ax_priorbo.sources.table.columns import position
 
-FAILED, STOPPED = ("failed", "abandoned"), "stopped"
+ABANDONED, STOPPED = "abandoned", "stopped"
+FAILED = ("failed", ABANDONED)
 _BOUND = re.compile(r"([<>]=?|[≤≥])\s*(.+)")
 
 

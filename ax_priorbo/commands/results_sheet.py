@@ -9,7 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from ax_priorbo.commands.parameter_entries import ParameterEntry
-from ax_priorbo.commands.results_cells import FAILED, STOPPED, result, sem, split_bound, value
+from ax_priorbo.commands.results_cells import (
+    ABANDONED,
+    FAILED,
+    STOPPED,
+    result,
+    sem,
+    split_bound,
+    value,
+)
 from ax_priorbo.commands.run_column import times_in
 from ax_priorbo.commands.spare_columns import mistaken, note_unused_spreads
 from ax_priorbo.reading.decimals import Spelling, signs_in
@@ -38,6 +46,7 @@ class Entry:
         time: Its run number or date, if the sheet has them.
         file: The name of its recording, if it has one, and `trace` that once it has been read.
         computed: The metrics that come from the recording, and not from their cells.
+        abandoned: Whether a cell says that the setting is not to run again.
     """
 
     setting: dict[str, Any]
@@ -49,6 +58,7 @@ class Entry:
     file: str = ""
     trace: Trace | None = None
     computed: tuple[str, ...] = ()
+    abandoned: bool = False
 
     @property
     def means(self) -> dict[str, float]:
@@ -178,7 +188,8 @@ def read_entries(
         failed = tuple(name for name in metrics if words[name] in FAILED)
         stopped = STOPPED in words.values()
         file = cell(TRACE, row)[0] if has_files else ""
-        entries.append(Entry(setting, results, failed, stopped, row + 1, times[row], file))
+        known = setting, results, failed, stopped, row + 1, times[row], file
+        entries.append(Entry(*known, abandoned=ABANDONED in words.values()))
     layout.notes.warn(path)
     return entries
 

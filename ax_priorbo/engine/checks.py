@@ -30,6 +30,13 @@ def amount(name: str, value: object) -> float:
     return float(value)
 
 
+def amounts(name: str, value: object) -> float | dict[str, float] | None:
+    """Return `value` as one `amount`, or as one for each name; None if it names nothing."""
+    if not isinstance(value, Mapping):
+        return amount(name, value)
+    return {key: amount(f"{name} of {key!r}", each) for key, each in value.items()} or None
+
+
 def flag(name: str, value: object, *, why: str) -> bool:
     """Return `value` if it is a bool."""
     if not isinstance(value, bool):

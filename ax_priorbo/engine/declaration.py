@@ -13,11 +13,17 @@ class Option:
         check: Takes the name and a given or a loaded value, and returns the value to keep.
         in_file: The types of its key in a study file, if it can be written there as it is.
         since: The version of a saved strategy that uses it. Earlier releases refuse that one.
+        by_name_since: The same for a value that is a mapping, if that form came later.
     """
 
     check: Callable[[str, Any], Any] = lambda _, value: value
     in_file: type | tuple[type, ...] = ()
     since: int = 1
+    by_name_since: int = 1
+
+    def version(self, value: Any) -> int:
+        """Return the lowest version of a saved strategy that can hold this value."""
+        return max(self.since, self.by_name_since if isinstance(value, Mapping) else 1)
 
 
 def declared(*kinds: Any) -> dict[str, Option]:

@@ -27,6 +27,7 @@ from ax_priorbo.sources.base import Source
 
 _INITIAL_TRIALS_GUIDED = 1  # only the local-gain model knows where to look from the start
 _THESIS_IDENTIFICATION = 0.2
+_WITHOUT_RANKS = ("auto", "fixed")  # the rules that need no one best sample mean
 
 
 def _replication(_: str, rule: Any) -> Replication:
@@ -108,11 +109,12 @@ class Options(Plan):
             )
         if config.is_multiple and not self.adapts:
             raise UnsupportedStudyError("This method serves one objective. Use 'auto' or 'plain'.")
-        if config.is_multiple and (self.replication or self.tolerance is not None):
+        if config.is_multiple and self.replication and self.replication.rule not in _WITHOUT_RANKS:
             raise UnsupportedStudyError(
-                "replication, confidence and tolerance are about one best setting, which several "
-                "objectives do not have. Leave them out, or optimise a weighted sum."
+                f"The replication {self.replication.rule!r} ranks the settings by one objective, "
+                "but there are several. Use replication='auto'."
             )
+        self._check_tolerance([objective.name for objective in config.objectives])
 
     @property
     def model(self) -> ModelSpec:
@@ -162,6 +164,19 @@ class Options(Plan):
         model, is_usual = self.model, self.method.acquisition in ("ei", "wmei")
         return is_usual and model.kind.is_adaptive and model.fitting is MAP
 
+    def _check_tolerance(self, objectives: list[str]) -> None:
+        if isinstance(self.tolerance, Mapping):
+            if unknown := [name for name in self.tolerance if name not in objectives]:
+                raise InvalidInputError(
+                    f"`tolerance` names {unknown}. Choose among the objectives, {objectives}."
+                )
+        elif self.tolerance and len(objectives) > 1:
+            example = {objectives[0]: self.tolerance}
+            raise InvalidInputError(
+                "One tolerance cannot serve objectives that each have their own units. Give it by "
+                f"name for any of {objectives}, as in tolerance={example}."
+            )
+
     def _check_can_follow(self) -> None:
         """Refuse what takes all results to come from one and the same plant."""
         plant, model = self.plant, self.model
@@ -205,7 +220,8 @@ class Options(Plan):
                 "This replication identifies in the last part of the budget. Give a budget, or "
                 "use replication='auto', which chooses the moment itself."
             )
-        if self.tolerance == 0:
+        given = self.tolerance
+        if 0 in (given.values() if isinstance(given, Mapping) else [given]):
             raise InvalidInputError(
                 "With tolerance=0 the study might never end. Give a budget or a tolerance."
             )

@@ -16,6 +16,7 @@ from ax_priorbo.engine.candidates.safe_region import attainable, tightened
 from ax_priorbo.engine.errors import SpaceExhaustedError, UnsupportedStudyError, as_invalid_source
 from ax_priorbo.engine.fallback import Fallback
 from ax_priorbo.engine.options import Options
+from ax_priorbo.engine.plan import Tolerance
 from ax_priorbo.engine.record.cube import Cube
 from ax_priorbo.engine.record.objectives import OptimizationConfig
 from ax_priorbo.engine.record.parameters import Setting
@@ -25,6 +26,7 @@ from ax_priorbo.engine.record.simulated import edges_for, predictors_for
 from ax_priorbo.engine.record.space import SearchSpace
 from ax_priorbo.engine.record.trials import Trial
 from ax_priorbo.engine.scheduling.best_arm import BestArm
+from ax_priorbo.engine.scheduling.pareto_arms import ParetoArms
 from ax_priorbo.engine.scheduling.schedule import Schedule, Step
 from ax_priorbo.engine.scope import StudyScope
 from ax_priorbo.engine.surrogates.fitting import MAP
@@ -140,9 +142,13 @@ class Study:
             safety = attainable(surrogates.feasibility, surrogates.tested, safety, strict)
         return Generator(surrogates, self.options.acquisition, self.record.awaited, safety)
 
-    def best_arm(self, tolerance: float | None, untested: Setting | None = None) -> BestArm:
+    def best_arm(self, tolerance: Tolerance, untested: Setting | None = None) -> BestArm:
         """Return the joint posterior of the tested settings, and of an `untested` one."""
         return BestArm(self.surrogates, self.record, tolerance, self.options.safety, untested)
+
+    def pareto_arms(self, tolerance: Tolerance) -> ParetoArms:
+        """Return the same for several objectives."""
+        return ParetoArms(self.surrogates, self.record, tolerance, self.options.safety)
 
     def suggest(
         self,
@@ -223,7 +229,8 @@ class Study:
     def _schedule(self, pinned: Setting, may_end: bool) -> Schedule:
         record, runnable = self.record, self._runnable(pinned)
         near = np.array([self._reach.steps_to(s or {}) == 1 for s in record.settings], dtype=bool)
-        return Schedule(self.options, record, runnable, near, self.best_arm, may_end=may_end)
+        contest = self.pareto_arms if record.config.is_multiple else self.best_arm
+        return Schedule(self.options, record, runnable, near, contest, may_end=may_end)
 
     def _safe_rerun(self, pinned: Setting) -> Step:
         """Return the safest run that can tell noise from risk, when no new setting is safe."""

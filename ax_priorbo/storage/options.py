@@ -20,7 +20,7 @@ from ax_priorbo.strategy.building import CLASS_REGISTRIES, check_can_be_saved
 
 _DECLARED = declared(Options, PlantOptions)
 _WITH_OWN_CLASS = 4  # a model, an acquisition function, a regressor, a simulator or a unit
-NEWEST_VERSION = max(_WITH_OWN_CLASS, *(option.since for option in _DECLARED.values()))
+NEWEST_VERSION = max(_WITH_OWN_CLASS, *(option.version({}) for option in _DECLARED.values()))
 _BESIDE_THE_PLAN = ("plant", "candidates", "simulations", "method", "initial_trials")
 
 
@@ -75,7 +75,8 @@ _PLAIN = (lambda value: list(value) if isinstance(value, tuple) else value, lamb
 
 def options_to_json(options: Options) -> Json:
     """Return the options under the lowest version that has all those in use."""
-    version = max(_DECLARED[name].since for name in _in_use(options) | _in_use(options.plant))
+    in_use = _in_use(options) | _in_use(options.plant)
+    version = max(_DECLARED[name].version(value) for name, value in in_use.items())
     plan = _encoded({name: getattr(options, name) for name in declared(Options)})
     has_class = any(isinstance(plan["method"][field], dict) for field in CLASS_REGISTRIES)
     if has_class or any(

@@ -59,7 +59,7 @@ def prior_strategy(
     replication: RuleName | Replication | None = None,
     budget: int | None = None,
     confidence: float | None = None,
-    tolerance: float | None = None,
+    tolerance: float | Mapping[str, float] | None = None,
     safety: float | None = None,
     seed: int | None = None,
     candidates: pd.DataFrame | None = None,
@@ -81,9 +81,11 @@ def prior_strategy(
             default is the method's own rule; failing that, `"auto"` if there is a `confidence`.
         budget: The most trials that the experiment may have, attached and failed ones included.
         confidence: The wanted probability that the recommended setting is within `tolerance` of
-            the best tested one. The study ends with replicates until it is reached.
+            the best tested one or, with several objectives, that the `Front` is right. The study
+            ends with replicates until it is reached.
         tolerance: The difference in the objective that does not matter. The default is half the
-            deviation of one run, or 1 % of the results' range if that is more.
+            deviation of one run, or 1 % of the results' range if that is more. Several objectives
+            each have their own, by name: `{"error": 0.1, "effort": 2}`.
         safety: The least probability of meeting every outcome constraint that a suggestion must
             have. docs/safety.md says what that promises.
         seed: Makes the suggestions repeatable. The default is the client's `random_seed`.
@@ -127,7 +129,7 @@ def revise(
     add_simulations: Iterable[Simulation | Simulator] = (),
     budget: int | None = None,
     confidence: float | None = None,
-    tolerance: float | None = None,
+    tolerance: float | Mapping[str, float] | None = None,
     safety: float | None = None,
     context: Iterable[str] | None = None,
     drift: bool | None = None,
@@ -143,8 +145,8 @@ def revise(
 
     A `Simulator` in `add_simulations` also gives a loaded study back the one of its name.
 
-    `context`, `max_step`, `parameter_constraints` and `formulas` replace the earlier ones; an empty
-    one removes them.
+    `context`, `max_step`, `parameter_constraints`, `formulas` and a `tolerance` by name replace the
+    earlier ones; an empty one removes them.
     """
     arguments = dict(locals())
     node = node_of(arguments.pop("client"))

@@ -89,7 +89,8 @@ def trials_of(
                 status = Status.WITHDRAWN  # left out of `data`, which does not make it a crash
             reported = [*restored(reported, index, noted)]
             known = tuple(reported), notes, arm.name, trace, arm == experiment.status_quo
-            trials.append(Trial(index, arm.parameters, status, *known))
+            is_abandoned = trial.status.is_abandoned or arm.name in abandoned
+            trials.append(Trial(index, arm.parameters, status, *known, is_abandoned))
     for index, run in enumerate(in_call, start=max(experiment.trials, default=-1) + 1):
         trials += [Trial(index, arm.parameters, notes=notes_of([run])) for arm in run.arms]
     return trials

@@ -5,7 +5,13 @@ from collections.abc import Mapping
 import pandas as pd
 from ax.exceptions.core import UserInputError
 
-from ax_priorbo.engine.recommendation import Recommendation, recommendation, trust_table
+from ax_priorbo.engine.recommendation import (
+    Front,
+    Recommendation,
+    TradeOffs,
+    recommendation,
+    trust_table,
+)
 from ax_priorbo.engine.record.parameters import Value
 from ax_priorbo.engine.study import Study
 from ax_priorbo.sources.simulator.fit import Fit
@@ -16,7 +22,7 @@ from ax_priorbo.strategy.errors import ax_errors
 
 def recommend(
     client: AnyClient, *, untested: bool = False, at: Mapping[str, Value] | None = None
-) -> Recommendation:
+) -> Recommendation | Front:
     """Return the tested setting that is best by a cautious estimate, from all results so far.
 
     With `untested`, return the optimum of the method's model over the whole space instead. No run
@@ -24,10 +30,18 @@ def recommend(
 
     `at` gives the conditions, such as `{"sun": 0.7}`; a study with a `context` needs it. The
     result is the best setting there, tested or not. With `drift`, it is for the next trial's time.
+
+    With several objectives, return the `Front` of the tested settings. `untested` and `at` then add
+    the model's own trade-offs to those that are compared.
     """
     node = node_of(client)
     with ax_errors():
-        pick = recommendation(study := node.study(), untested=untested, at=at)
+        study = node.study()
+        pick = (
+            TradeOffs(study, untested=untested, at=at).front()
+            if study.record.config.is_multiple
+            else recommendation(study, untested=untested, at=at)
+        )
     node.warn_of_trend(study, by_model=True)
     return pick
 

@@ -45,8 +45,7 @@ def test_several_objectives_spread_along_the_front(optimists, tmp_path):
     # The true front runs from the optimum along the heat's gradient, in the bowl's own scale.
     assert np.median([abs(s["y"] - 12 - 2.5 * (s["x"] - 0.5)) for s in front]) < 1
     assert trust(client)["weight"].sum() == pytest.approx(1)
-    with pytest.raises(UnsupportedError, match="get_pareto_frontier"):
-        recommend(client)
+    assert len(recommend(client).settings) >= 6
     save(client, tmp_path / "study.json")
     assert suggest(load(tmp_path / "study.json")) == suggest(client)
 
@@ -61,8 +60,7 @@ def test_three_objectives_need_neither_tables_nor_thresholds():
     ("options", "message"),
     [
         ({"method": "kgcp"}, "serves one objective"),
-        ({"confidence": 0.9}, "one best setting"),
-        ({"replication": "fixed"}, "one best setting"),
+        ({"replication": "ocba"}, "ranks the settings by one objective"),
     ],
 )
 def test_what_cannot_serve_several_objectives_says_so_at_once(options, message):

@@ -19,6 +19,7 @@ from ax_priorbo.engine.candidates.initial_design import (
     away_from_crashes,
     initial_point,
 )
+from ax_priorbo.engine.candidates.pareto_search import ParetoSearch, directions
 from ax_priorbo.engine.candidates.safe_region import (
     expected_margin,
     risks,
@@ -122,6 +123,26 @@ class Generator:
             raise nothing_left(domain, self._surrogates, self._pending, self.safety)
         return self._cube.setting_at(point[0], pinned)
 
+    def trade_offs(self, pinned: Setting, caution: float) -> list[Setting]:
+        """Return a few optima of several objectives, spread along their front."""
+        domain, found = self._domain(pinned, seed=0), []
+        search = ParetoSearch(self._surrogates, self._kind, domain)
+        for direction in directions(len(self._config.objectives)):
+            self._renew_calls()
+            if not len(point := search.trade_off(domain, direction, caution)):
+                raise nothing_left(domain, self._surrogates, self._pending, self.safety)
+            found.append(self._cube.setting_at(point[0], pinned))
+        return found
+
+    @torch.no_grad()
+    def as_allowed_in(self, pinned: Setting, settings: Sequence[Setting]) -> list[Setting]:
+        """Return the settings with these values, less those that are then forbidden or unsafe."""
+        space, domain = self._cube.space, self._domain(pinned, seed=0)
+        moved = [*filter(None, (space.read(setting | pinned) for setting in settings))]
+        return [
+            s for s in moved if space.allows(s) and len(domain.permitted(self._cube.points([s])))
+        ]
+
     def best_of(self, settings: Sequence[Setting]) -> int | None:
         """Return which setting has the best prediction, among those likely to be feasible."""
         return self._search_in(None).best_of(self._cube.points(settings))
@@ -185,7 +206,8 @@ class Generator:
     def _last_resort(self, domain: Domain, pending: Tensor, seed: int) -> Tensor:
         feasibility = self._surrogates.feasibility
         if self.safety and self._cube.context and feasibility.measured:
-            point = safest_in_new_context(domain, feasibility, self.safety, pending, seed)
+            taken = torch.cat([self._surrogates.failures, pending])
+            point = safest_in_new_context(domain, feasibility, self.safety, taken, seed)
             if len(point):
                 return point
         if self.safety and not feasibility.unmeasured and self._surrogates.can_predict:
@@ -204,7 +226,8 @@ class Generator:
 
     def _search_in(self, domain: Domain | None, length: float | None = None) -> Search:
         domain = domain or domain_of(self._cube, self._cube.space.pinned({}))
-        return Search(self._surrogates, self._kind, domain, length)
+        kind = ParetoSearch if self._config.is_multiple else Search
+        return kind(self._surrogates, self._kind, domain, length)
 
     def _next(self, domain: Domain, pending: Tensor, request: Request) -> _Found:
         surrogates, seed = self._surrogates, request.seed
@@ -267,8 +290,9 @@ class Generator:
         # A length-scale that was not fitted says nothing of what there is to gain.
         fitted = search if request.length is None else self._search_in(domain)
         notes = {"phase": "search", **self._notes(fitted.factory)}
-        if not self._config.is_multiple:
-            notes["gain"] = fitted.gain(point)
+        gain = fitted.gains(point) if isinstance(fitted, ParetoSearch) else fitted.gain(point)
+        if gain is not None:
+            notes["gain"] = gain
         if request.repeatable:
             tested = self._cube.points(request.repeatable)
             notes["repeat"] = fitted.replicate_as_good(point, tested, pending)

@@ -50,15 +50,15 @@ def safest_point(domain: Domain, feasibility: Feasibility, taken: Tensor, seed: 
 
 
 def safest_in_new_context(
-    domain: Domain, feasibility: Feasibility, safety: float, pending: Tensor, seed: int
+    domain: Domain, feasibility: Feasibility, safety: float, taken: Tensor, seed: int
 ) -> Tensor:
     """Return `safest_point` for a context of which the results say too little, or `0 x d`.
 
     Without it, a study could never leave its first context. The results keep a veto.
     """
     by_sources = feasibility.by_sources()
-    agreed = safe_part(domain, by_sources, safety, pending[:0], seed)
-    point = safest_point(agreed, by_sources, pending, seed)
+    agreed = safe_part(domain, by_sources, safety, taken[:0], seed)
+    point = safest_point(agreed, by_sources, taken, seed)
     with torch.no_grad():
         return (
             point[risks(feasibility, point, UNMODELLED).sum(dim=0) < _VETO] if len(point) else point

@@ -13,7 +13,6 @@ from ax_priorbo.engine.candidates.asking import Asking, has_ample_calls
 from ax_priorbo.engine.candidates.baseline import PROBABLY_FEASIBLE, Baseline, as_run_in
 from ax_priorbo.engine.candidates.domain import Domain
 from ax_priorbo.engine.candidates.optimize import Acquisition, ranked_candidates, scattered
-from ax_priorbo.engine.candidates.pareto import Front
 from ax_priorbo.engine.candidates.trial_cost import RunningCost, TrialCost
 from ax_priorbo.engine.surrogates.surrogates import Surrogates
 
@@ -50,8 +49,6 @@ class Search:
 
     def acquisition(self, pending: Tensor) -> Acquisition:
         """Return the acquisition function, discounted by the chance of a feasible result."""
-        if self._config.is_multiple:
-            return self._if_feasible(self._front.gain(pending))
         factory, baseline = self.factory, self._baseline
         factory = factory.relative_to(baseline.best) if self._surrogates.drifts else factory
         gain = self._if_feasible(factory(pending, baseline))
@@ -82,13 +79,10 @@ class Search:
         The prediction is the mean less `caution` deviations.
         """
         committee, tested = self._committee, self._data.X
-        feasibility = self._surrogates.feasibility
 
         def penalised(X: Tensor) -> Tensor:
-            short = _SURELY_FEASIBLE - feasibility.log_usable(X.squeeze(-2))
             mean, variance = (moment.flatten() for moment in committee.moments(X))
-            mean = mean - feasibility.crash_cost(X.squeeze(-2))
-            return mean - caution * variance.clamp_min(1e-12).sqrt() - 100 * short.clamp_min(0)
+            return self._if_usable(mean - caution * variance.clamp_min(1e-12).sqrt(), X)
 
         return self._best(penalised, domain, tested[:0], seed, hints=tested)
 
@@ -174,9 +168,15 @@ class Search:
         return lambda X: log_gain(X) - cost(X.squeeze(-2))
 
     def _incumbents(self) -> Tensor:
-        """Return the points to search around: copies of the best result, or of the front."""
-        best = self._front.points if self._config.is_multiple else self._baseline.best[None]
+        """Return the points to search around: copies of the `_leaders`."""
+        best = self._leaders
         return best[torch.arange(_NEAR_INCUMBENT) % len(best)]
+
+    def _if_usable(self, worth: Tensor, X: Tensor) -> Tensor:
+        """Return the worth of `n x 1 x d` points, less what crashes and breaches may cost."""
+        feasibility = self._surrogates.feasibility
+        short = _SURELY_FEASIBLE - feasibility.log_usable(X.squeeze(-2))
+        return worth - feasibility.crash_cost(X.squeeze(-2)) - 100 * short.clamp_min(0)
 
     def _if_feasible(self, log_gain: Acquisition) -> Acquisition:
         feasibility = self._surrogates.feasibility
@@ -184,9 +184,9 @@ class Search:
             return log_gain
         return lambda X: log_gain(X) + feasibility.log_worthwhile(X.squeeze(-2))
 
-    @cached_property
-    def _front(self) -> Front:
-        return Front(self._surrogates, as_run_in(self._domain, self._data.X))
+    @property
+    def _leaders(self) -> Tensor:
+        return self._baseline.best[None]
 
     @cached_property
     def _baseline(self) -> Baseline:

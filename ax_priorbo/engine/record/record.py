@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -10,12 +10,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ax_priorbo.engine.outcomes.outliers import Fate, outliers
-from ax_priorbo.engine.record.objectives import OptimizationConfig, Quantity
+from ax_priorbo.engine.record.objectives import Limit, OptimizationConfig, Quantity
 from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.record.space import SearchSpace
 from ax_priorbo.engine.record.states import estimated, measured
 from ax_priorbo.engine.record.trials import Notes, Outcome, Status, Trial
-from ax_priorbo.replication.tally import Counts, Mask, Run, Tally
+from ax_priorbo.replication.tally import Array, Counts, Mask, Run, Tally
 from ax_priorbo.sources import base
 
 _MOST_FAILURES = 3  # or early stops in a row, after which a setting is left alone
@@ -145,15 +145,20 @@ class TrialRecord:
     @cached_property
     def runs(self) -> list[Run]:
         """Those that have an objective or await one, with the sign that makes higher better."""
-        runs, objective = [], self.config.objective
+        return self.runs_by_objective[0]
+
+    @cached_property
+    def runs_by_objective(self) -> list[list[Run]]:
+        """The `runs` of each objective; those of the first are `runs` itself."""
+        return [[*self._runs_of(objective)] for objective in self.config.objectives]
+
+    def _runs_of(self, objective: Quantity) -> Iterator[Run]:
         for place, trial in enumerate(self.trials):
-            if place in self._valued or trial.status is Status.PENDING:
-                value, sem = objective.of(self.outcomes[place] if place in self._valued else {})
+            value, sem = objective.of(self.outcomes[place] if place in self._valued else {})
+            if trial.status is Status.PENDING or not (math.isnan(value) or sem == math.inf):
                 is_proposal = trial.notes.get("phase") == "search"
                 round_ = trial.index if is_proposal else trial.notes.get("round")
-                setting = self.numbers[place]
-                runs.append(Run(trial.index, setting, objective.sign * value, sem**2, round_))
-        return runs
+                yield Run(trial.index, self.numbers[place], objective.sign * value, sem**2, round_)
 
     @cached_property
     def results(self) -> Results:
@@ -217,16 +222,33 @@ class TrialRecord:
     @cached_property
     def contending(self) -> Mask:
         """Which settings are inside, and break no outcome constraint on average."""
-        return self.inside & self._where(
-            lambda runs: all(
-                np.nansum([*map(limit.margin_in, runs)]) >= 0 for limit in self.config.limits
-            )
+        return self.inside & self._on_average_within(self.config.limits)
+
+    def _on_average_within(self, limits: Sequence[Limit]) -> Mask:
+        return self._where(
+            lambda runs: all(np.nansum([*map(limit.margin_in, runs)]) >= 0 for limit in limits)
         )
 
     @cached_property
     def tally(self) -> Tally:
         """The sample statistics of all results."""
-        return Tally.of(self.runs, self.contending)
+        return self._tallies[0]
+
+    @cached_property
+    def _tallies(self) -> list[Tally]:
+        return [Tally.of(runs, self.contending) for runs in self.runs_by_objective]
+
+    @cached_property
+    def merits(self) -> Array:
+        """Each setting's sample mean or, with several objectives, minus how many are ahead of it.
+
+        Those are the ones that dominate it, and all if it falls short of a threshold.
+        """
+        if not self.config.is_multiple:
+            return self.tally.means
+        means = np.column_stack([tally.means for tally in self._tallies])
+        ahead = (means >= means[:, None]).all(axis=-1).sum(axis=1)
+        return -1.0 * (ahead + len(means) * ~self._on_average_within(self.config.thresholds))
 
     @cached_property
     def pending(self) -> Counts:
@@ -238,6 +260,20 @@ class TrialRecord:
     def tested(self) -> Mask:
         """Which settings are inside and have a result."""
         return self.inside & (self.tally.counts > 0)
+
+    @cached_property
+    def comparable(self) -> Mask:
+        """Which tested settings have a result for every objective."""
+        return self.inside & np.all([tally.counts > 0 for tally in self._tallies], axis=0)
+
+    @cached_property
+    def abandoned(self) -> Mask:
+        """Which settings the user has given up, and has not since attached and run with success."""
+        given_up = np.zeros(len(self.settings), dtype=bool)
+        for place, (trial, number) in enumerate(zip(self.trials, self.numbers, strict=True)):
+            is_retried = place in self._valued and not trial.notes
+            given_up[number] = trial.is_abandoned or (given_up[number] and not is_retried)
+        return given_up
 
     @cached_property
     def vouched(self) -> Mask:
@@ -277,15 +313,16 @@ class TrialRecord:
     def seems_quiet(self) -> bool:
         """Whether two or more replicates have shown no noise at all."""
         repeats = (self.tally.counts - 1).clip(0)
-        return bool(repeats.sum() >= 2 and not self.tally.variances[repeats > 0].any())
+        noisy = (tally.variances[tally.counts > 1].any() for tally in self._tallies)
+        return bool(repeats.sum() >= 2 and not any(noisy))
 
     def runnable(self, pinned: Setting) -> Mask:
-        """Return which settings have these values, and do not keep failing."""
+        """Return which settings have these values, and neither keep failing nor are abandoned."""
         in_a_row: Counter[int] = Counter()
         for place, number in enumerate(self.numbers):
             in_a_row[number] = 0 if place in self._valued else in_a_row[number]
             in_a_row[number] += place in self._failed or place in self._cut_short
-        runnable = self.inside.copy()
+        runnable = self.inside & ~self.abandoned
         for number in runnable.nonzero()[0].tolist():
             setting = self.setting(number)
             matches = all(setting.get(name, value) == value for name, value in pinned.items())

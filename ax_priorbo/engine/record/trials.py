@@ -48,6 +48,7 @@ class Trial:
     Attributes:
         arm: How the user's other tools call the setting.
         is_baseline: Whether the user has named the setting as the one that works today.
+        is_abandoned: Whether the user has said, of a failed run, that its setting is not to run.
     """
 
     index: int
@@ -58,6 +59,7 @@ class Trial:
     arm: str = ""
     trace: Trace | None = None
     is_baseline: bool = False
+    is_abandoned: bool = False
 
     def history(self) -> list[tuple[float, Outcome]]:
         """Return each step in order, with every metric's latest value at that time."""

@@ -1,1 +1,1 @@
-"""Whether to replicate, to search or to stop; the best arm and its confidence."""
+"""Whether to replicate, to search or to stop; the best arms and their confidence."""

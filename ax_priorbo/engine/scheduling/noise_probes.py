@@ -15,13 +15,15 @@ def probe(
 
     It is the best of those with the fewest runs, which also puts lucky runs to the test.
     """
-    runs = Counter(r.setting for r in record.runs if not r.is_pending and r.variance != 0)
+    done = (run for runs in record.runs_by_objective for run in runs if not run.is_pending)
+    inexact = dict.fromkeys((run.trial, run.setting) for run in done if run.variance != 0)
+    runs = Counter(setting for _, setting in inexact)
     if with_pending:
         runs = Counter({s: count + int(record.pending[s]) for s, count in runs.items()})
     options = [s for s in runs if allowed[s] and record.contending[s]]
     if not options or runs.total() - len(runs) >= degrees:
         return None
-    return min(options, key=lambda setting: (runs[setting], -record.tally.means[setting]))
+    return min(options, key=lambda setting: (runs[setting], -record.merits[setting]))
 
 
 def probe_while_searching(record: TrialRecord, allowed: Mask) -> int | None:

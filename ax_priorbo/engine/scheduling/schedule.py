@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from ax_priorbo.engine.options import Options
 from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.record.record import TrialRecord
-from ax_priorbo.engine.scheduling.identification import Identification, MakeBestArm
+from ax_priorbo.engine.scheduling.identification import Identification, MakeContest
 from ax_priorbo.engine.scheduling.noise_probes import probe_while_searching
 from ax_priorbo.replication.rounds import replay, short_of
 from ax_priorbo.replication.tally import Mask
@@ -26,7 +26,7 @@ class Schedule:
         record: Its trials.
         runnable: Which of their settings could run now.
         near: Which are within `max_step`. Only identification goes out of its way for another.
-        best_arm: As for `Identification`, as is `may_end`.
+        contest: As for `Identification`, as is `may_end`.
 
     Attributes:
         allowed: Which settings may run again.
@@ -39,7 +39,7 @@ class Schedule:
         record: TrialRecord,
         runnable: Mask,
         near: Mask,
-        best_arm: MakeBestArm,
+        contest: MakeContest,
         *,
         may_end: bool,
     ) -> None:
@@ -47,7 +47,7 @@ class Schedule:
         self._anywhere = runnable & record.repeatable
         self.allowed = self._anywhere & near
         self.is_initial = record.tried < options.initial_trials
-        self._identification = Identification(options, record, self._anywhere, best_arm, may_end)
+        self._identification = Identification(options, record, self._anywhere, contest, may_end)
 
     def next_step(self, seed: int) -> Step:
         """Return the next step, or raise `StudyCompleteError`."""
@@ -82,7 +82,7 @@ class Schedule:
 
     def step_if_exhausted(self) -> Step:
         """Return a replicate that is still worth running when no new setting is left, if any is."""
-        identifies = self._options.identifies and self._record.tested.any()
+        identifies = self._options.identifies and self._record.comparable.any()
         setting = self._identification.next_setting() if identifies else None
         return Step(setting, {"phase": "identify"})
 

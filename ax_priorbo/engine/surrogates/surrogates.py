@@ -207,7 +207,8 @@ class Surrogates:
         )
 
     def _limits(self, quantity: Quantity) -> list[float]:
-        limits = self.config.strict().limits
+        """Thresholds count only for safety. A limit that jumps loses its tables to its hazard."""
+        limits = self.config.limits
         return [c.bound for c in limits if c.quantity == quantity and not math.isnan(c.bound)]
 
     @torch.no_grad()
