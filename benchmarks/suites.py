@@ -20,6 +20,7 @@ from benchmarks import (
     speed,
     study_report,
     timing,
+    trade_offs,
     traffic,
     werth,
 )
@@ -425,6 +426,17 @@ SUITES = {
     "formulas": Suite(
         runs=_grid(list(formulas.TARGETS), ["formula", "column"], 10, 20, formulas.Aiming),
         summary=formulas.summary,
+        plot=None,
+    ),
+    "trade-offs": Suite(
+        runs=[
+            *_grid(["servo"], ["simulator", "tables"], 10, trade_offs.TRIALS, trade_offs.TradeOff),
+            *_grid(["servo"], [STOCK_AX], 5, trade_offs.STOCK_TRIALS, trade_offs.TradeOff),
+            *_grid(
+                ["two-gains"], ["confident"], 20, trade_offs.CONFIDENT_TRIALS, trade_offs.TradeOff
+            ),
+        ],
+        summary=trade_offs.summary,
         plot=None,
     ),
     "scale": Suite(

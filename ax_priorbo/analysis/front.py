@@ -132,7 +132,8 @@ def _add_marks(
                 "marker": {"color": GREEN, "size": 10},
                 "mode": mode + "+text" * (len(listed) <= _MOST_LABELS),
                 "line": {"color": GREEN, "width": 1, "dash": "dot", "shape": "hv"},
-                "text": [percent(mark.figures.chance) for mark in listed],
+                "text": [percent(m.figures.chance).replace("over ", text(">")) for m in listed],
+                "cliponaxis": False,
                 # On the good side, where no other setting lies.
                 "textposition": f"{'top' if pair[1].sign > 0 else 'bottom'} "
                 + ("right" if pair[0].sign > 0 else "left"),
@@ -190,11 +191,9 @@ def _window(view: View, marks: Sequence[_Mark], objective: Quantity) -> tuple[li
     span = max(means) - min(means)
     near = (mark.figures.mean[name] for mark in marks)
     means += [m for m in near if not span or min(means) - span / 2 <= m <= max(means) + span / 2]
-    is_log = objective.sign < 0 and 0 < _WIDE_RATIO * min(means) < max(means)
     ends = [*means, *(end for each in shown for end in each.interval[name])]
     low, high = min(ends), max(ends)
-    if is_log:
-        low = max(low, min(means) / 2)
+    if objective.sign < 0 < low and _WIDE_RATIO * min(means) < max(means):
         return [low * (low / high) ** _PADDING, high * (high / low) ** (_PADDING / 2)], True
     padding = _PADDING * (high - low or abs(high) or 1.0)
     return [low - padding, high + padding], False

@@ -37,7 +37,7 @@ class Dominance:
         # settings. What any setting beats, an optimal one beats too.
         sums = (values / np.ptp(values, axis=(0, 1)).clip(1e-300)).sum(axis=-1)
         left = self.feasible.copy()
-        while len(rows := left.any(axis=1).nonzero()[0]):
+        while len(rows := np.flatnonzero(left.any(axis=1))):
             best = np.where(left[rows], sums[rows], -np.inf).argmax(axis=1)
             leads = values[rows, best, None] - values[rows]
             no_better = (leads >= 0).all(axis=-1)

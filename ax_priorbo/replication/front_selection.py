@@ -93,9 +93,7 @@ class FrontSelection:
         parts = [(d.matches(eligible), len(d.optimal)) for d in (drawn, by_medians)]
         costs = (1 - self.chances + _TIE * (2 - drawn.optimal.mean(axis=0)))[eligible]
         while True:
-            # What a setting matches alone, or would if it joined.
-            alone = ((m & (m[listed].sum(axis=0) == listed[:, None]), count) for m, count in parts)
-            worth = sum(found.sum(axis=1) / count for found, count in alone) - costs
+            worth = sum(_matched_alone(found, listed) / draws for found, draws in parts) - costs
             gains = np.where(listed, -worth, worth)
             if gains.max() <= 0:
                 break
@@ -134,3 +132,11 @@ class FrontSelection:
             threats += (no_worse & drawn.optimal[off]).sum(axis=0)
             threats[pick] += off.sum()
         return contenders(threats + self.chances, self._errors[:, 0].sum(), most, allowed)
+
+
+def _matched_alone(matches: Mask, listed: Mask) -> Counts:
+    """Return how many of `k x p` matches each setting alone gives the list, or would on joining."""
+    times = matches[listed].sum(axis=0)
+    alone = matches[:, times == 0].sum(axis=1)
+    alone[listed] = matches[listed][:, times == 1].sum(axis=1)
+    return alone

@@ -23,3 +23,8 @@ def test_it_is_the_logarithm_of_botorchs_analytic_form(objectives):
     points = points.unsqueeze(1).requires_grad_()
     torch.testing.assert_close(ours(points).exp(), theirs(points), rtol=1e-4, atol=1e-9)
     assert torch.autograd.gradcheck(ours, points[:2])
+    noise = torch.full((objectives,), 0.04).double()
+    variances = torch.cat([m.posterior(points).variance[:, 0] for m in models], dim=-1)
+    discount = (1 - (noise / (variances + noise)).sqrt()).mean(dim=-1)
+    noisy = LogHypervolumeGain(committees, X, reference, X[:0], noise)
+    torch.testing.assert_close(noisy(points), ours(points) + discount.log())

@@ -3,11 +3,12 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from ax.exceptions.core import DataRequiredError, UserInputError
+from ax import RangeParameterConfig
+from ax.exceptions.core import DataRequiredError, OptimizationComplete, UserInputError
 
-from ax_priorbo import Front, Replication, load, recommend, revise, save
+from ax_priorbo import Front, Replication, Simulation, load, recommend, revise, save, trust
 from ax_priorbo.analysis import FrontPlot
-from tests.studies import arms, attach, finish, new_client, phases, run, suggest
+from tests.studies import arms, attach, finish, new_client, phases, record, run, suggest, table
 
 TWO, TOLERANCE = "-error, -effort", {"error": 0.3, "effort": 0.3}
 # The front runs along y = 0, from x = -1 to x = 1.
@@ -83,9 +84,9 @@ def test_it_says_what_is_lacking():
 
 def test_a_name_that_is_taken_hides_no_column():
     client = tried(lambda x, y: {"chance": x, "runs": -x}, ON_FRONT, "chance, runs")
-    table = recommend(client).to_frame()
-    assert table["chance"].tolist() == pytest.approx([1, 0, -1], abs=0.2)
-    assert table["runs_"].tolist() == [1, 1, 1]
+    frame = recommend(client).to_frame()
+    assert frame["chance"].tolist() == pytest.approx([1, 0, -1], abs=0.2)
+    assert frame["runs_"].tolist() == [1, 1, 1]
 
 
 def test_a_noisy_study_replicates_the_doubtful_settings_until_it_is_sure(tmp_path):
@@ -105,10 +106,23 @@ def test_a_noisy_study_replicates_the_doubtful_settings_until_it_is_sure(tmp_pat
 
 
 def test_a_search_notes_a_gain_for_each_objective_and_ends_once_none_matters():
-    wide = dict.fromkeys(TOLERANCE, 5.0)
-    client = tried(confidence=0.8, tolerance=wide)
-    assert finish(client, axis).startswith("Identification is complete")
-    assert len(client._experiment.trials) < 20
+    line = [RangeParameterConfig("x", (-2.0, 2.0), "float")]
+    options = {"confidence": 0.8, "tolerance": dict.fromkeys(TOLERANCE, 5.0), "initial_trials": 2}
+    client = new_client(objective=TWO, parameters=line, **options)
+    with pytest.raises(OptimizationComplete, match="Identification is complete after 7 trials"):  # noqa: PT012
+        for _ in range(9):
+            ((index, setting),) = client.get_next_trials(1).items()
+            client.complete_trial(index, {n: (v, 0.0) for n, v in axis(setting["x"], 0).items()})
+    assert len(record(client, 6)["gain"]) == 2
+
+
+def test_a_threshold_does_not_cost_an_objective_its_tables():
+    def plant(x, y):
+        return axis(x, y) | ({"effort": 1e3} if y > 14 else {})
+
+    sources = [Simulation(table(plant, rows=150))]
+    client = tried(plant, simulations=sources, limits=["effort <= 6"])
+    assert trust(client, metric="effort")["weight"].iloc[0] > 0.5
 
 
 def test_fixed_replication_and_a_budget_serve_several_objectives():
@@ -139,7 +153,7 @@ def test_the_tolerance_is_by_name_and_is_revised_and_saved_as_such(tmp_path):
 
 
 def test_untested_and_at_add_the_models_own_trade_offs():
-    settings = np.random.default_rng(0).uniform((-2, 2), (2, 20), (16, 2)).tolist()
+    settings = np.random.default_rng(0).uniform((-2, 2), (2, 20), (12, 2)).tolist()
     client = tried(settings=settings, limits=["error <= 7", "effort <= 7"], context=["y"])
     with pytest.raises(UserInputError, match="at="):
         recommend(client)

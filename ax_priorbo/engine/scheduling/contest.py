@@ -21,7 +21,7 @@ from ax_priorbo.replication.tally import Mask
 
 _SHARE_OF_RANGE, _SHARE_OF_NOISE = 0.01, 0.5
 
-Selected = TypeVar("Selected", Selection, FrontSelection)
+Selected = TypeVar("Selected", bound=Selection | FrontSelection)
 
 
 class Contest(ABC, Generic[Selected]):
