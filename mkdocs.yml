@@ -55,6 +55,7 @@ nav:
           - commissioning.md
       - Say what you want:
           - specs.md
+          - trade-offs.md
           - changing-plants.md
       - Keep the plant safe:
           - safety.md
@@ -116,5 +117,6 @@ nav:
       - benchmarks/traffic.md
       - benchmarks/safety.md
       - benchmarks/formulas.md
+      - benchmarks/trade-offs.md
       - benchmarks/speed.md
       - benchmarks/ablation.md

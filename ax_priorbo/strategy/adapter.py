@@ -37,7 +37,7 @@ from ax.service.utils.best_point_mixin import BestPointMixin
 
 from ax_priorbo.engine.record.record import TrialRecord
 from ax_priorbo.engine.record.trials import Status
-from ax_priorbo.strategy.answers import best_tested, front_contenders, gain_against_risk
+from ax_priorbo.strategy.answers import best_tested, front_tested, gain_against_risk
 from ax_priorbo.strategy.callers import called_by
 from ax_priorbo.strategy.errors import ax_errors
 from ax_priorbo.strategy.experiment import limit_of
@@ -116,7 +116,7 @@ class PriorAdapter(TorchAdapter):
     def _arms_for_front(self) -> list[str]:
         """Of these, Ax keeps those that meet its thresholds and that no other dominates."""
         record = self.generator.study.record
-        numbers, config = front_contenders(self.generator.study), record.config
+        numbers, config = front_tested(self.generator.study), record.config
         if record.space.context:
             _warn_of_context(record, "Compare settings in equal conditions with client.predict.")
         if 0 < len(config.thresholds) < len(config.objectives):

@@ -1,7 +1,5 @@
 """The settings that Ax's own calls may name, so that they agree with `recommend`."""
 
-import math
-
 import numpy as np
 import torch
 from botorch.utils.multi_objective.pareto import is_non_dominated
@@ -20,23 +18,17 @@ def best_tested(study: Study) -> int:
     record = study.record
     if not record.space.context:
         return record.settings.index(dict(recommendation(study).parameters))
-    if not record.tested.any() or (pick := study.best_arm(study.options.tolerance).pick) is None:
+    if not record.tested.any() or not (picks := study.best_arm(study.options.tolerance).picks):
         raise _nothing_allowed(study)
-    return pick
+    return picks[0]
 
 
-@torch.no_grad()
-def front_contenders(study: Study) -> list[int]:
-    """Return the numbers of the tested settings that are allowed and probably meet the limits."""
-    numbers = study.record.tested.nonzero()[0]
-    if len(numbers) and study.record.config.limits:
-        feasibility = study.surrogates.feasibility
-        X = study.surrogates.cube.points(study.record.settings_where(study.record.tested))
-        likely = feasibility.log_met(X) >= math.log(study.options.safety or 0.5)
-        numbers = numbers[likely.numpy() & (not feasibility.unmeasured)]
-    if not len(numbers):
+def front_tested(study: Study) -> list[int]:
+    """Return the numbers of the settings on the front. With a context, all conditions compete."""
+    tolerance = study.options.tolerance
+    if not study.record.tested.any() or not (picks := study.pareto_arms(tolerance).picks):
         raise _nothing_allowed(study)
-    return numbers.tolist()
+    return picks
 
 
 @torch.no_grad()

@@ -104,6 +104,18 @@ def test_the_front_meets_the_limits():
     assert front(client) == front(client, use_model_predictions=False) == {ALLOWED[0]}
 
 
+def test_the_front_omits_the_near_duplicates_that_recommend_omits():
+    client = with_trials(
+        [*ALLOWED[:2], (0.99, 2.1)],
+        lambda x, y: {"cost": (x, 0.0), "wear": (y, 0.0)},
+        objective="-cost, -wear",
+        tolerance={"cost": 0.1, "wear": 1.0},
+    )
+    listed = {(each.parameters["x"], each.parameters["y"]) for each in recommend(client).settings}
+    assert len(listed) == 2
+    assert front(client) == listed
+
+
 def test_a_missing_threshold_is_warned_of():
     client = with_trials(ALLOWED, both, objective="-cost, -wear", limits=["cost <= 2"])
     with pytest.warns(AxWarning, match="only some objectives"):

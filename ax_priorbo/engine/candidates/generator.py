@@ -8,6 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ax_priorbo.arrays import Array, Mask
 from ax_priorbo.engine.candidates.acquisition_factory import AcquisitionFactory, AcquisitionKind
 from ax_priorbo.engine.candidates.allowed import domain_of
 from ax_priorbo.engine.candidates.anchor import around
@@ -40,7 +41,6 @@ from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.record.reach import Reach
 from ax_priorbo.engine.surrogates.feasibility import Feasibility
 from ax_priorbo.engine.surrogates.surrogates import Surrogates
-from ax_priorbo.replication.tally import Array, Mask
 
 _MOST_ESCAPES = 6  # trials, after which the tables' idea of a crash is no longer believed
 
@@ -142,10 +142,6 @@ class Generator:
         return [
             s for s in moved if space.allows(s) and len(domain.permitted(self._cube.points([s])))
         ]
-
-    def best_of(self, settings: Sequence[Setting]) -> int | None:
-        """Return which setting has the best prediction, among those likely to be feasible."""
-        return self._search_in(None).best_of(self._cube.points(settings))
 
     @torch.no_grad()
     def acquisition_values(self, X: Tensor, pending: Tensor) -> Tensor:

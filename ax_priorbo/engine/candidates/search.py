@@ -10,7 +10,7 @@ from ax_priorbo.acquisition import WMEI
 from ax_priorbo.engine.candidates.acquisition_factory import AcquisitionFactory, AcquisitionKind
 from ax_priorbo.engine.candidates.anchor import Straying
 from ax_priorbo.engine.candidates.asking import Asking, has_ample_calls
-from ax_priorbo.engine.candidates.baseline import PROBABLY_FEASIBLE, Baseline, as_run_in
+from ax_priorbo.engine.candidates.baseline import Baseline, as_run_in
 from ax_priorbo.engine.candidates.domain import Domain
 from ax_priorbo.engine.candidates.optimize import Acquisition, ranked_candidates, scattered
 from ax_priorbo.engine.candidates.trial_cost import RunningCost, TrialCost
@@ -85,16 +85,6 @@ class Search:
             return self._if_usable(mean - caution * variance.clamp_min(1e-12).sqrt(), X)
 
         return self._best(penalised, domain, tested[:0], seed, hints=tested)
-
-    @torch.no_grad()
-    def best_of(self, X: Tensor) -> int | None:
-        """Return which of `n x d` points has the best prediction among those likely feasible."""
-        committee, log_met = self._committee, self._surrogates.feasibility.log_met(X)
-        means = committee.weights @ committee.marginals(X)[0]
-        for least in (_SURELY_FEASIBLE, PROBABLY_FEASIBLE):
-            if (fit := log_met >= least).any():
-                return int(means.where(fit, -torch.inf).argmax())
-        return None
 
     @torch.no_grad()
     def gain(self, point: Tensor) -> float:
