@@ -62,7 +62,7 @@ class Caller:
         self._function, self._objective = function, objective
         self._pool = None if executor is None else Pool(executor)
         self._bar: tqdm[Any] | None = None
-        self._has_warned_of_trace = False
+        self._warned_of: set[str] = set()
         self.name, self.count, self.failures = name, 0, 0
         self.first_error: BaseException | None = None
         self.takes_recorded = _takes(function, "recorded")
@@ -174,13 +174,18 @@ class Caller:
             for name, value in named.items()
             if isinstance(name, str) and (pair := mean_and_sem(value)) and math.isfinite(pair[0])
         }
+        for name in (name for name in metrics if isinstance(named[name], list)):
+            self._warn_once(
+                f"two numbers for {name!r}",
+                "Only the first is used. Return a dict with one number for each metric.",
+            )
         if given is not None:
             try:
                 return Output(metrics, Trace.of(given))
             except Exception as error:
                 if not metrics:
                     raise
-                self._warn_of_trace(error)
+                self._warn_once("a trace that is left out", str(error))
         if not metrics:
             lone = "" if self._objective is None else f", or one for {self._objective!r} alone"
             raise ValueError(
@@ -189,11 +194,10 @@ class Caller:
             )
         return Output(metrics)
 
-    def _warn_of_trace(self, error: Exception) -> None:
-        if not self._has_warned_of_trace:
-            self._has_warned_of_trace = True
-            message = f"{self.name!r} returned a trace that is left out. {error}"
-            warnings.warn(message, stacklevel=2)
+    def _warn_once(self, returned: str, remedy: str) -> None:
+        if returned not in self._warned_of:
+            self._warned_of.add(returned)
+            warnings.warn(f"{self.name!r} returned {returned}. {remedy}", stacklevel=2)
 
 
 def _takes(function: Callable[..., Any], name: str) -> bool:

@@ -52,7 +52,7 @@ def test_a_bad_call_costs_only_itself(executor):
         return x
 
     bad = ["raises", "exits", math.nan, None, "low", {"cost": math.inf}, {"trace": {"y": [1]}}]
-    good = [1, (1.0, 0.1), {"cost": [1, 0], "heat": math.nan, "note": "ok", "x": np.ones(3)}]
+    good = [1, (1.0, 0.1), {"cost": (1, 0), "heat": math.nan, "note": "ok", "x": np.ones(3)}]
     caller = Caller(function, executor, objective="cost")
     assert caller(batch(bad + good)) == [Output({})] * 7 + [Output({"cost": 1.0})] * 3
     assert (caller.count, caller.failures) == (10, 7)
@@ -164,3 +164,11 @@ def test_one_bar_counts_all_batches(monkeypatch):
             caller(batch(range(2)))
     caller(batch([1]))
     assert [(bar.n, bar.total) for bar in bars] == [(5, 10)]
+
+
+def test_a_list_of_two_is_not_silently_cut_to_its_first_number():
+    caller = Caller(lambda x: [x, 7.0], name="servo", objective="cost")
+    with pytest.warns(UserWarning, match="'servo' returned two numbers for 'cost'") as caught:
+        outputs = caller([Call({"x": 1.0}, {}), Call({"x": 2.0}, {})])
+    assert [output.metrics["cost"] for output in outputs] == [1.0, 2.0]
+    assert len(caught) == 1
