@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import torch
 
-from ax_priorbo.sources.query import Array
+from ax_priorbo.arrays import Array
 from ax_priorbo.sources.table.emulators.training import train_emulators
 from ax_priorbo.sources.table.rows import Rows
 

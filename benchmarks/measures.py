@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ax_priorbo.arrays import Array
 from benchmarks.problems.hartmann import GLOBAL_BASIN
 
-Array = NDArray[np.float64]
 Curves = Mapping[str, Array]
 """Each column of the tidy table as `seeds x evaluations`."""
 

@@ -9,7 +9,8 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from benchmarks.measures import Array, Curves, Measure, curves_of, interval, resamples
+from ax_priorbo.arrays import Array
+from benchmarks.measures import Curves, Measure, curves_of, interval, resamples
 
 
 def _by_cell(results: pd.DataFrame) -> dict[tuple[str, str], Curves]:

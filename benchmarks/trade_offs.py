@@ -14,8 +14,8 @@ from ax.exceptions.core import DataRequiredError, OptimizationComplete
 from scipy.stats import qmc
 
 from ax_priorbo import Front, Simulation, Simulator, attach_trace, prior_strategy, recommend, sweep
+from ax_priorbo.arrays import Array
 from ax_priorbo.plants import servo
-from benchmarks.measures import Array
 from benchmarks.methods import STOCK_AX
 from benchmarks.report import markdown
 from benchmarks.runner import Run

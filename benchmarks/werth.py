@@ -15,9 +15,9 @@ from scipy.stats import norm
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Kernel, WhiteKernel
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.models.fitting.bounds import data_bounds
 from benchmarks import problems
-from benchmarks.measures import Array
 from benchmarks.studies import Study
 
 METHODS = ("sklearn-unbounded", "sklearn-bounded")

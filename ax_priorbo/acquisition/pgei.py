@@ -97,6 +97,11 @@ def estimate_guidance(model: DenseGP, prior: Prior | MismatchGP, *, seed: int = 
         prior: The simulations in the model's units or, for mismatch correction (section 3.4.2),
             their fitted `MismatchGP`, which then predicts each held-out result from the others.
         seed: For the splits.
+
+    Example:
+        >>> X = torch.linspace(0, 1, 8, dtype=torch.double).unsqueeze(-1)
+        >>> gp = fit_map(KrigingGP(X, torch.sin(6 * X)))
+        >>> guidance = estimate_guidance(gp, prior=lambda X: torch.sin(6 * X + 0.1))
     """
     if not model.transforms.are_absent:
         raise ValueError(

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.engine.errors import ResultsNeededError, SpaceExhaustedError
 from ax_priorbo.engine.recommendation import Front, Recommendation, TradeOffs, recommendation
 from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.study import Study
 from ax_priorbo.replication.selection import Selection
-from ax_priorbo.sources.query import Array
 
 
 @dataclass(frozen=True)

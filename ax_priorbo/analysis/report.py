@@ -59,6 +59,9 @@ def write_report(
 
     `units` gives those of parameters, metrics, constants and signals by name, where the tables
     do not.
+
+    Example:
+        >>> write_report(client, "report.html", units={"gain": "A/rad"})
     """
     client = as_client(client)
     experiment, weights, node = client._experiment, trust(client), node_of(client)

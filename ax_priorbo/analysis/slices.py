@@ -9,8 +9,8 @@ import plotly.graph_objects as go
 
 from ax_priorbo.analysis.base import BLUE, FIRST, INK, PALE_BLUE, PALE_GREY, Place, scale, text
 from ax_priorbo.analysis.view import View
+from ax_priorbo.arrays import Mask
 from ax_priorbo.engine.record.parameters import Range, Tunable
-from ax_priorbo.replication.tally import Mask
 
 _STEPS = 61
 _ON, _NEAR, _REACH, _BEYOND = 0.02, 0.25, 0.15, 0.02  # shares of a parameter's range

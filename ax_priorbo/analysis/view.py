@@ -13,11 +13,11 @@ from torch import Tensor
 
 from ax_priorbo.analysis.pick import Pick, Picks, pick_of, picks_of
 from ax_priorbo.analysis.units import Units
+from ax_priorbo.arrays import Array
 from ax_priorbo.engine.candidates.trust import NO_SIMULATION
 from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.record.record import TrialRecord
 from ax_priorbo.engine.record.trials import Status
-from ax_priorbo.sources.query import Array
 from ax_priorbo.strategy.errors import ax_errors
 from ax_priorbo.strategy.node import PriorNode
 from ax_priorbo.strategy.results import fits_of, simulators_of, why_unfitted

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.reading.cleaning import as_number
 from ax_priorbo.reading.names import matches, split_unit, unguarded
-from ax_priorbo.sources.query import Array
 
 _MOST_LABELS, _MOST_ROWS, _MOST_TERMS, _EXPLAINED = 12, 2000, 150, 0.5
 _COUNTER = re.compile(

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import torch
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.engine.candidates.initial_design import space_filling
 from ax_priorbo.engine.record.objectives import OptimizationConfig
 from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.record.space import SearchSpace
-from ax_priorbo.sources.query import Array, Input, settle
+from ax_priorbo.sources.query import Input, settle
 
 
 @dataclass(frozen=True)

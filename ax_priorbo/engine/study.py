@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ax_priorbo.arrays import Mask
 from ax_priorbo.engine.candidates.allowed import domain_of
 from ax_priorbo.engine.candidates.domain import MOST_TO_ENUMERATE
 from ax_priorbo.engine.candidates.ensemble import Ensemble
@@ -32,7 +33,6 @@ from ax_priorbo.engine.scope import StudyScope
 from ax_priorbo.engine.surrogates.fitting import MAP
 from ax_priorbo.engine.surrogates.surrogates import Surrogates
 from ax_priorbo.engine.surrogates.trend import trend_warning
-from ax_priorbo.replication.tally import Mask
 
 _SEEDS = 2**31
 _RUNS_TO_KNOW_NOISE = 5  # to within a third

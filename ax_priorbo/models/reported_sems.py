@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc
 
-Array = NDArray[np.float64]
+from ax_priorbo.arrays import Array
 
 _FALSE_ALARMS = 0.01
 _ROUNDING = 1e-6  # of the largest result

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from ax_priorbo.arrays import Array
 
 # An element has the freedoms (along, across, rotation) at each end. These are for unit length.
 _ALONG, _ACROSS = np.ix_([0, 3], [0, 3]), np.ix_([1, 2, 4, 5], [1, 2, 4, 5])

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.special import ndtr
 from scipy.stats import norm, qmc
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.plants.heliostat_field import (
     MIRROR_HEIGHT,
     MIRROR_WIDTH,
@@ -21,8 +21,6 @@ from ax_priorbo.plants.heliostat_field import (
     heliostat_field,
     sun_direction,
 )
-
-Array = NDArray[np.float64]
 
 K_BOUNDS = (0.5, 3.0)
 # The parameter that steers each distance zone, nearest zone first.

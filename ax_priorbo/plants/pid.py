@@ -5,9 +5,8 @@ from functools import cached_property
 
 import control
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from ax_priorbo.arrays import Array
 
 BOUNDS = {"kp": (0.3, 4.0), "ki": (0.1, 1.5), "kd": (0.0, 1.0)}
 STEP, DURATION = 0.02, 15.0  # seconds

@@ -11,13 +11,10 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.linalg import eigh
 from scipy.stats import qmc
 
 from ax_priorbo.plants.frame import Section, assemble
-
-Array = NDArray[np.float64]
 
 MOVABLE = (8, 9, 10, 11, 12)
 PARAMETERS = tuple(f"{axis}{joint}" for joint in MOVABLE for axis in "xy")

@@ -41,7 +41,7 @@ _WITH_UNITS = {formats.MDF: mdf_table, formats.TDMS: tdms_table, formats.MODELIC
 
 
 @dataclass(frozen=True)
-class Reading:
+class FileTable:
     """A file's table, and how it was read.
 
     Attributes:
@@ -59,15 +59,15 @@ class Reading:
 
 def read_file(
     path: Path, *, sheet: str | None = None, encoding: str | None = None, decimal: str | None = None
-) -> Reading:
+) -> FileTable:
     """Return the file's table, going by its content and not its suffix."""
     found = open_file(path, sheet=sheet, encoding=encoding, decimal=decimal)
-    if isinstance(found, Reading):
+    if isinstance(found, FileTable):
         return _with_percentages(found, path)
     layout = with_plain_numbers(layout_of(*found), decimal)
     table = pd.DataFrame(dict(enumerate(map(numbers_or_cells, layout.columns))))
     units = {name: unit for name, unit in zip(layout.names, layout.units, strict=True) if unit}
-    return Reading(table.set_axis(layout.names, axis=1), units, layout.form, layout.notes)
+    return FileTable(table.set_axis(layout.names, axis=1), units, layout.form, layout.notes)
 
 
 def read_table(path: Path, **options: str | None) -> pd.DataFrame:
@@ -80,10 +80,10 @@ def read_table(path: Path, **options: str | None) -> pd.DataFrame:
 def read_cells(path: Path, expected: Expected, **options: str | None) -> Layout:
     """Return a results sheet's cells as text, whatever its format."""
     found = open_file(path, expected, **options)
-    return _as_layout(found, path) if isinstance(found, Reading) else layout_of(*found, expected)
+    return _as_layout(found, path) if isinstance(found, FileTable) else layout_of(*found, expected)
 
 
-def _with_percentages(found: Reading, path: Path) -> Reading:
+def _with_percentages(found: FileTable, path: Path) -> FileTable:
     """Read text such as `25%` in a typed format as it is read in any other."""
     table, units = found.table.copy(deep=False), dict(found.units)
     for place, (name, column) in enumerate(found.table.items()):
@@ -97,7 +97,7 @@ def _with_percentages(found: Reading, path: Path) -> Reading:
     return replace(found, table=table, units=units)
 
 
-def _as_layout(found: Reading, path: Path) -> Layout:
+def _as_layout(found: FileTable, path: Path) -> Layout:
     table = with_named_index(found.table).dropna(how="all")
     names = tuple(str(name).strip() for name in table.columns)
     typed = (column.astype(object).where(column.notna(), "") for _, column in table.items())
@@ -114,7 +114,7 @@ def open_file(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
-) -> tuple[Grid, dict[str, str], Notes] | Reading:
+) -> tuple[Grid, dict[str, str], Notes] | FileTable:
     """Return the rows of a text file or a sheet, with its form and notes, or a typed table."""
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', but is {decimal!r}.")
@@ -145,10 +145,10 @@ def open_file(
                 return grid, form, notes
             if kind in _WITH_UNITS:
                 table, units = _WITH_UNITS[kind](file, path, notes)
-                return Reading(table, units, form, notes)
+                return FileTable(table, units, form, notes)
             readers = {formats.PARQUET: _parquet, formats.MATLAB: matlab_table}
             table = readers.get(kind, numpy_table)(file, path, notes)
-    return Reading(table, units_in(str(name).strip() for name in table.columns), form, notes)
+    return FileTable(table, units_in(str(name).strip() for name in table.columns), form, notes)
 
 
 def _content(path: Path) -> bytes:

@@ -19,7 +19,7 @@ from ax_priorbo.reading.cleaning import (
     with_named_index,
 )
 from ax_priorbo.reading.clocks import is_clock
-from ax_priorbo.reading.files import Reading, open_file
+from ax_priorbo.reading.files import FileTable, open_file
 from ax_priorbo.reading.notes import Notes
 from ax_priorbo.reading.numbers import with_plain_numbers
 from ax_priorbo.reading.recorders import Timing, recorded_layout
@@ -50,7 +50,7 @@ def read_trace(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> pd.DataFrame:
-    """Return a recorder's file as a frame, with `time` in seconds.
+    r"""Return a recorder's file as a frame, with `time` in seconds.
 
     It reads the exports of oscilloscopes, PLCs and loggers, MDF, TDMS, Modelica's results, and any
     format that a table may have. Channels with times of their own share one column of all those
@@ -66,8 +66,12 @@ def read_trace(
         decimal: "." or ",", for a file whose numbers could be read in two ways.
 
     Example:
-        >>> trace = read_trace("scope.csv")
-        >>> attach_trace(client, index, trace.rename(columns={"CH1": "speed"}))
+        >>> _ = Path("scope.csv").write_text("t [ms],CH1\n0,0.0\n10,0.6\n20,0.9\n")
+        >>> read_trace("scope.csv").rename(columns={"CH1": "speed"})
+           time  speed
+        0  0.00    0.0
+        1  0.01    0.6
+        2  0.02    0.9
     """
     if time is not None and rate is not None:
         raise ValueError("time= and rate= both say when the samples were taken. Pass only one.")
@@ -93,7 +97,7 @@ def _columns(
     path: Path, sheet: str | None, encoding: str | None, decimal: str | None
 ) -> tuple[list[Column], Timing, Notes]:
     found = open_file(path, sheet=sheet, encoding=encoding, decimal=decimal)
-    if isinstance(found, Reading):
+    if isinstance(found, FileTable):
         table = found.table
         if table.index.dtype.kind in "mM" and table.index.name is None:
             table = table.rename_axis("time")

@@ -5,7 +5,7 @@ A right list is an ε-accurate Pareto set, much as in ε-PAL (Zuluaga, Krause an
 
 import numpy as np
 
-from ax_priorbo.replication.tally import Array, Counts, Mask
+from ax_priorbo.arrays import Array, Counts, Mask
 
 
 class Dominance:

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from ax_priorbo.arrays import Array, Counts, Mask
 from ax_priorbo.replication.dominance import Dominance
 from ax_priorbo.replication.lookahead import CANDIDATES, contenders, most_telling, updated_means
 from ax_priorbo.replication.outlook import Outlook
-from ax_priorbo.replication.tally import Array, Counts, Mask
 
 _TIE = 1e-9  # of an error: a setting that adds nothing is left out, and a dominated one first
 

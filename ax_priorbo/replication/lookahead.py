@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import softmax
 
+from ax_priorbo.arrays import Array, Counts, Mask
 from ax_priorbo.replication.outlook import Outlook
-from ax_priorbo.replication.tally import Array, Counts, Mask
 
 CANDIDATES = 10  # settings that are considered for a run
 LOOKAHEAD_DRAWS = 2048

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.special import ndtr
 
-from ax_priorbo.replication.tally import Array, Counts, Mask, Tally
+from ax_priorbo.arrays import Array, Counts, Mask
+from ax_priorbo.replication.tally import Tally
 
 _NEGLIGIBLE = 1e-12
 
@@ -21,6 +22,11 @@ def ocba_allocation(
         budget: The runs to hand out.
         tolerance: Added to each setting's gap to the best, so that near ties do not take all.
         allowed: Which settings may run again; by default, all that contend.
+
+    Example:
+        >>> tally = Tally(counts=[4, 4, 4], means=[1.0, 0.5, -2.0], variances=[0.5, 0.5, 0.5])
+        >>> ocba_allocation(tally, budget=10).tolist()
+        [5, 5, 0]
     """
     allowed = tally.contending if allowed is None else tally.contending & allowed
     if budget < 0 or tolerance < 0:
@@ -66,6 +72,11 @@ def bonferroni(tally: Tally, pick: int | None = None, *, tolerance: float = 0.0)
         tally: The results so far.
         pick: The selected setting; by default, the one with the best mean.
         tolerance: The difference that does not matter.
+
+    Example:
+        >>> tally = Tally(counts=[4, 4, 4], means=[1.0, 0.5, -2.0], variances=[0.5, 0.5, 0.5])
+        >>> round(bonferroni(tally), 2)
+        0.84
     """
     pick, rivals = tally.best if pick is None else pick, tally.contending
     if not rivals[pick]:

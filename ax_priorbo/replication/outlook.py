@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ax_priorbo.replication.tally import Array
+from ax_priorbo.arrays import Array
 
 
 class Outlook(NamedTuple):

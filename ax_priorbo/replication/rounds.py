@@ -8,8 +8,9 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from ax_priorbo.arrays import Mask
 from ax_priorbo.replication.rules import Play, Round
-from ax_priorbo.replication.tally import Mask, Run, Tally
+from ax_priorbo.replication.tally import Run, Tally
 
 Rule = Callable[[Round], Play]
 

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ax_priorbo.arrays import Mask
 from ax_priorbo.replication.ocba import ocba_allocation
-from ax_priorbo.replication.tally import Mask, Tally
+from ax_priorbo.replication.tally import Tally
 
 Play = Generator[list[int], Tally, None]
 

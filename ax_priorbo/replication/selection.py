@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ax_priorbo.arrays import Array, Counts, Mask
 from ax_priorbo.replication.lookahead import CANDIDATES, contenders, most_telling, updated_means
 from ax_priorbo.replication.outlook import Outlook
-from ax_priorbo.replication.tally import Array, Counts, Mask
 
 _CAUTION = 0.05  # settings are compared by this quantile of their objective
 _PREFERRED_FEASIBILITY = 0.95

@@ -6,13 +6,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ax_priorbo.arrays import Array, Counts, Mask
 from ax_priorbo.models.reported_sems import SemCheck
-
-Array = NDArray[np.float64]
-Counts = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 
 
 class Run(NamedTuple):

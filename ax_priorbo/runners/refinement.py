@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 from scipy.stats import rankdata
 from torch import Tensor
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.engine.candidates.allowed import domain_of
 from ax_priorbo.engine.record.cube import Cube
 from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.record.space import SearchSpace
-from ax_priorbo.sources.query import Array
 
 Scores = tuple[Array, Array]
 """The `n x objectives` losses and the `n x limits` breaches of all rows so far; NaN if failed."""

@@ -13,6 +13,7 @@ from ax import Client
 from ax.exceptions.core import AxWarning, UnsupportedError, UserInputError
 from tqdm.auto import tqdm
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.engine.candidates.initial_design import space_filling
 from ax_priorbo.engine.checks import flag, whole_number
 from ax_priorbo.engine.record.objectives import OptimizationConfig, Quantity
@@ -21,7 +22,6 @@ from ax_priorbo.engine.record.space import SearchSpace
 from ax_priorbo.execution.call import Function
 from ax_priorbo.runners.execution import Returned, lack_of, plant_of, pool_of, read_result
 from ax_priorbo.runners.refinement import Refinement, Scores
-from ax_priorbo.sources.query import Array
 from ax_priorbo.sources.table.columns import MIN_ROWS, find
 from ax_priorbo.sources.table.simulation import Simulation
 from ax_priorbo.strategy.errors import ax_errors
@@ -57,8 +57,8 @@ def sweep(
             objectives and limits. Otherwise all of them are a Sobol design.
 
     Example:
-        >>> simulation = sweep(client, model, 1000, refine=True)
-        >>> client.set_generation_strategy(prior_strategy([simulation]))
+        >>> table = sweep(client, lambda gain: {"cost": (gain - 2.4) ** 2}, 30, refine=True)
+        >>> revise(client, add_simulations=[table])
     """
     with ax_errors():
         rows, seed = whole_number("rows", rows, least=MIN_ROWS), whole_number("seed", seed, least=0)

@@ -7,7 +7,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
-from ax_priorbo.sources.query import Array, Input, Query
+from ax_priorbo.arrays import Array
+from ax_priorbo.sources.query import Input, Query
 from ax_priorbo.sources.trace import Trace
 
 if TYPE_CHECKING:  # it needs torch, which reading a table does not

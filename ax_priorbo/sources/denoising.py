@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ax_priorbo.sources.query import Array
+from ax_priorbo.arrays import Array
 
 BEYOND_CHANCE = 4.5  # standard errors, which no sample among many thousands should reach
 

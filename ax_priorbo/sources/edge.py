@@ -13,7 +13,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import softplus
 
-from ax_priorbo.sources.query import Array, Input, Query
+from ax_priorbo.arrays import Array
+from ax_priorbo.sources.query import Input, Query
 from ax_priorbo.sources.tails import CRASH_WIDTHS, FAR_BEYOND_LIMIT, Knee
 
 _NEAR_BREACHES = 0.15  # of all breaches; a quantity that is smooth at its limit has more

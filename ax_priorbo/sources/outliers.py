@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ax_priorbo.sources.query import Array
+from ax_priorbo.arrays import Array
 
 _OUTLIER, _PENALTY = 30.0, 100.0  # gaps, over the range of the other values
 _CLOSE_TOGETHER = 10.0  # gaps

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol, Self
 import torch
 from torch import Tensor
 
-from ax_priorbo.sources.query import Array
+from ax_priorbo.arrays import Array
 from ax_priorbo.sources.tails import Knee
 
 AMPLE_CALLS = 300

@@ -7,13 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numpy as np
-from numpy.typing import NDArray
-
 if TYPE_CHECKING:  # torch takes seconds to import, and reading a table does without it
     from torch import Tensor
 
-Array = NDArray[np.float64]
 
 _PROBES = 256
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.integrate import trapezoid
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.sources.denoising import BEYOND_CHANCE, denoised, is_ever_positive, noise_of
-from ax_priorbo.sources.query import Array
 from ax_priorbo.sources.trace import Trace
 
 _RISE = 0.1, 0.9  # shares of the step
@@ -42,8 +42,10 @@ def step_metrics(
         not reach is `(duration, math.inf)`, which a study reads as "at least this bad".
 
     Example:
-        >>> metrics = step_metrics(recording, "speed", "setpoint")
-        >>> client.complete_trial(index, raw_data=metrics)
+        >>> time = np.linspace(0, 10, 1001)
+        >>> metrics = step_metrics({"time": time, "speed": 1 - np.exp(-time)}, "speed", 1.0)
+        >>> round(metrics["rise_time"], 1), round(metrics["settling_time"], 1)
+        (2.2, 3.9)
     """
     if not isinstance(band, Real) or not 0 < band < 1:
         raise ValueError(f"band is a share of the step, such as 0.05 for 5 %, but is {band!r}.")

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ax_priorbo.sources.query import Array
+from ax_priorbo.arrays import Array
 
 _ONSET, _WIDTH = 2.0, 1.5  # in deviations of the better half
 _WORTHWHILE = 0.8  # of the values' deviation, at most, may be left

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.reading.cleaning import as_number
 from ax_priorbo.reading.times import clock_seconds, in_seconds, is_time, rising_rows, unit_of_time
-from ax_priorbo.sources.query import Array
 
 _MISSPELT = re.compile(r"\(\d[\d.,]*\)|\d[\d.,]*-|[-+]?\d[\d.]*,[\d.,]+")
 

@@ -33,7 +33,7 @@ class EarlierStudy(UnitTable):
         simulators: For a file, as for `load`.
 
     Example:
-        >>> client.set_generation_strategy(prior_strategy([EarlierStudy("unit-1.json")]))
+        >>> strategy = prior_strategy([EarlierStudy(client, name="unit 1")])  # for the next unit
     """
 
     def __init__(

@@ -31,6 +31,9 @@ def save(client: Client, path: str | os.PathLike[str]) -> None:
     """Write the whole study, tables, emulators and traces included, to one JSON file.
 
     The file is replaced in one step: if anything fails, what was there before is untouched.
+
+    Example:
+        >>> save(client, "study.json")
     """
     if not isinstance(client, Client):
         raise UnsupportedError(
@@ -54,6 +57,11 @@ def load(path: str | os.PathLike[str], *, simulators: Iterable[Simulator] = ()) 
 
     A file holds no function. `simulators` gives the study its own back, by their names. Without
     them it opens whole, but they cannot be run or fitted to new trials.
+
+    Example:
+        >>> save(client, "study.json")
+        >>> recommend(load("study.json", simulators=[simulator])).parameters
+        {'gain': 2.5}
     """
     client = _read(path)
     if given := [simulators] if isinstance(simulators, Simulator) else [*simulators]:

@@ -101,6 +101,10 @@ def prior_strategy(
             `"a + b + c == 100"`. They are read as arithmetic, and never run as code.
         formulas: Metrics that follow from others, for the objective or a limit, such as
             `{"miss": "abs(width - 3)"}`. Trials and simulations then need only their inputs.
+
+    Example:
+        >>> client.set_generation_strategy(prior_strategy([simulator], budget=20, seed=0))
+        >>> trials = client.get_next_trials(max_trials=1)
     """
     arguments = dict(locals())  # first, so that it has all the arguments and nothing else
     del arguments["seed"]
@@ -147,6 +151,9 @@ def revise(
 
     `context`, `max_step`, `parameter_constraints`, `formulas` and a `tolerance` by name replace the
     earlier ones; an empty one removes them.
+
+    Example:
+        >>> revise(client, budget=40, confidence=0.9)
     """
     arguments = dict(locals())
     node = node_of(arguments.pop("client"))

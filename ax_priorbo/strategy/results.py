@@ -33,6 +33,10 @@ def recommend(
 
     With several objectives, return the `Front` of the tested settings. `untested` and `at` then add
     the model's own trade-offs to those that are compared.
+
+    Example:
+        >>> recommend(client).parameters
+        {'gain': 2.5}
     """
     node = node_of(client)
     with ax_errors():
@@ -55,6 +59,10 @@ def trust(client: AnyClient, *, metric: str | None = None) -> pd.DataFrame:
 
     Both are about the objective, or the mean over several. `metric` names one of those instead, or
     one with an outcome constraint.
+
+    Example:
+        >>> trust(client)["weight"].idxmax()
+        'rigid'
     """
     with ax_errors():
         return trust_table(node_of(client).study(), metric)
@@ -67,6 +75,10 @@ def fitted_constants(client: AnyClient) -> pd.DataFrame:
     `determined` says whether the trials have narrowed its range, and `at_bound` whether it sits at
     an end of that range. A model that lacks an effect bends its constants to make up for it, so
     they need not be the plant's. The papers' methods fit no constants, so under them this raises.
+
+    Example:
+        >>> fitted_constants(client)["estimate"].round(2).tolist()
+        [1.25]
     """
     study = node_of(client).study()
     if not any(simulator._memory.fit.bounds for simulator in simulators_of(study).values()):

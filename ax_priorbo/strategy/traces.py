@@ -42,9 +42,9 @@ def attach_trace(
         decimal: "." or ",", for a file whose numbers could be read in two ways.
 
     Example:
-        >>> index = client.attach_trial({"kp": 2.0, "ki": 0.5})
+        >>> index = client.attach_trial({"gain": 2.0})
         >>> attach_trace(client, index, {"time [ms]": [0, 10, 20], "speed": [0.0, 0.6, 0.9]})
-        >>> client.complete_trial(index, {"cost": 1.3})
+        >>> status = client.complete_trial(index, {"cost": 0.25, "effort": 2.0})
     """
     experiment = as_client(client)._experiment
     is_index = isinstance(trial_index, Integral) and not isinstance(trial_index, bool)

@@ -11,9 +11,9 @@ import pandas as pd
 from scipy.stats import qmc
 
 from ax_priorbo import Simulation
+from ax_priorbo.arrays import Array
 from ax_priorbo.plants.heliostat import K_BOUNDS, HeliostatPlant
 from benchmarks.controllers.plants import motor
-from benchmarks.measures import Array
 
 Values = Mapping[str, Any]
 Bounds = Mapping[str, tuple[float, float]]

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import differential_evolution, minimize
 
+from ax_priorbo.arrays import Array
 from benchmarks.controllers import plants
 from benchmarks.controllers.plants.plant import Plant
-from benchmarks.measures import Array
 
 _FILE = Path(__file__).with_name("optima.json")
 _POPULATION = 10  # for each parameter

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from ax_priorbo.arrays import Array
 from benchmarks.league import OURS
-from benchmarks.measures import Array, interval, resamples
+from benchmarks.measures import interval, resamples
 from benchmarks.methods import STOCK_AX
 from benchmarks.report import markdown
 

@@ -7,7 +7,7 @@ import pandas as pd
 from ax import RangeParameterConfig
 from ax.api.types import TParameterization
 
-from benchmarks.measures import Array
+from ax_priorbo.arrays import Array
 from benchmarks.problems.problem import Problem
 from benchmarks.tuner import Tuner
 

@@ -4,12 +4,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from ax.api.types import TParameterization
-from numpy.typing import NDArray
 from scipy.stats import qmc
 
+from ax_priorbo.arrays import Array
 from benchmarks.problems.problem import Problem, floats
 
-Array = NDArray[np.float64]
 Function = Callable[[Array], Array]
 
 BRANIN_BOX, BRANIN_MINIMUM = [(-5.0, 10.0), (0.0, 15.0)], 0.3978873577

@@ -5,12 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ax_priorbo import Simulation
+from ax_priorbo.arrays import Array
 from benchmarks.problems.problem import Problem, floats
-
-Array = NDArray[np.float64]
 
 NAMES = [f"x{i}" for i in range(1, 7)]
 OPTIMUM = -3.32237

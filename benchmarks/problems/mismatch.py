@@ -12,8 +12,9 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from ax_priorbo import Simulation
+from ax_priorbo.arrays import Array
 from benchmarks.problems import functions
-from benchmarks.problems.functions import Array, Function
+from benchmarks.problems.functions import Function
 from benchmarks.problems.problem import Problem
 
 _ROWS, _STARTS, _WELLS = 1000, 5, 5

@@ -7,7 +7,7 @@ import numpy as np
 from ax.api.types import TParameterization
 from scipy.optimize import least_squares
 
-from benchmarks.measures import Array
+from ax_priorbo.arrays import Array
 from benchmarks.peers.listed import from_unit_cube
 from benchmarks.simulators import search
 from benchmarks.simulators.cases import Case

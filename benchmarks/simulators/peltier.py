@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import spearmanr
 
-from benchmarks.measures import Array
+from ax_priorbo.arrays import Array
 from benchmarks.report import markdown
 from benchmarks.runner import Run
 from benchmarks.simulators.fitting import fits

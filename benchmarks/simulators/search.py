@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from benchmarks.measures import Array
+from ax_priorbo.arrays import Array
 from benchmarks.peers.listed import from_unit_cube
 from benchmarks.problems.problem import Problem
 from benchmarks.simulators.rigs.rig import Result, Setting

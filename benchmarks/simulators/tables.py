@@ -5,8 +5,8 @@ import pandas as pd
 from scipy.stats import qmc
 
 from ax_priorbo import Simulation
+from ax_priorbo.arrays import Array
 from benchmarks.controllers import cases as controllers
-from benchmarks.measures import Array
 from benchmarks.peers.listed import from_unit_cube
 from benchmarks.simulators.cases import Case
 

@@ -24,6 +24,8 @@ def test_the_covariance_is_valid_for_any_hyperparameters(seed, prior):
     assert torch.linalg.eigvalsh(kernel.drift(features, AGES)).min() > -1e-8
     diagonal = kernel.between(features, features, diag=True)
     torch.testing.assert_close(diagonal, full.diagonal(dim1=-2, dim2=-1))
+    at_once = kernel.with_variances(features, features[..., :5, :])
+    torch.testing.assert_close(at_once, (full[..., :5], diagonal))
 
 
 @torch.no_grad()

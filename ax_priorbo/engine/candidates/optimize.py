@@ -9,9 +9,9 @@ from threadpoolctl import threadpool_limits
 from torch import Tensor
 from torch.nn.functional import logsigmoid
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.engine.candidates.domain import MOST_TO_ENUMERATE, SAME_POINT, Domain, ListedDomain
 from ax_priorbo.models.fitting.lbfgsb import minimise, minimise_within
-from ax_priorbo.sources.query import Array
 
 Acquisition = Callable[[Tensor], Tensor]
 """Maps `n x 1 x d` points to `n` values, as an acquisition function does."""
@@ -19,7 +19,7 @@ Acquisition = Callable[[Tensor], Tensor]
 _RAW_SAMPLES, _RAW_ROWS = 512, 4096
 _RESTARTS = 10
 _START_SPACING = 0.1
-_FACTR = 3e12  # L-BFGS-B's tolerance; the best start then ends within 0.2 % of its peak's gain
+_FACTR = 1e13  # L-BFGS-B's tolerance; the best start then ends within 2 % of its peak's gain
 _DISCRETE_STEPS = 10
 _FOCUS_REACHES, _FOCUS_SAMPLES = (0.2, 0.1, 0.05, 0.02), 32
 _BARRIER_SLOPE = 20.0

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import stdtr
 
-from ax_priorbo.sources.query import Array
+from ax_priorbo.arrays import Array
 
 _FAR = 1e4  # deviations, beyond which the tail's mean is a third further to every digit
 

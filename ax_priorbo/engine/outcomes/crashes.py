@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ax_priorbo.replication.tally import Array, Mask
+from ax_priorbo.arrays import Array, Mask
 from ax_priorbo.sources.tails import CRASH_WIDTHS
 
 _JUMP = 3.0  # times the better results' range; any that fill such a gap show a slope to follow

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import expit, logsumexp
 
-from ax_priorbo.replication.tally import Array, Counts
+from ax_priorbo.arrays import Array, Counts
 
 # Length-scales as shares of the cube's diagonal; then the variances of the noise and of the
 # simulations' gain, both relative to that of the smooth function.

@@ -4,7 +4,7 @@ from enum import Enum
 
 import numpy as np
 
-from ax_priorbo.replication.tally import Array, Counts, Mask
+from ax_priorbo.arrays import Array, Counts, Mask
 from ax_priorbo.sources.outliers import tame_range
 
 _ENOUGH = 6  # other settings, to make a fair range; with fewer, only an absurd gap counts

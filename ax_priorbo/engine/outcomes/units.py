@@ -1,6 +1,6 @@
 """Whether results and a simulation share their units, and what they then say of crashes."""
 
-from ax_priorbo.sources.query import Array
+from ax_priorbo.arrays import Array
 
 _OVER_THE_CLIFF = 6.0  # in widths
 _ALIKE = 1.5  # a ratio

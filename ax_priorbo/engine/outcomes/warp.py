@@ -11,8 +11,8 @@ import math
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.engine.outcomes.evidence import log_evidence, spread_by_rank
-from ax_priorbo.sources.query import Array
 from ax_priorbo.sources.tails import LEVELS_OFF, Knee
 
 _WIDTHS = 32

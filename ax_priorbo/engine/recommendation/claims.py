@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.engine.errors import InvalidInputError, ResultsNeededError
 from ax_priorbo.engine.record.objectives import Limit
 from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.record.record import TrialRecord
 from ax_priorbo.engine.study import Study
 from ax_priorbo.replication.outlook import Outlook
-from ax_priorbo.replication.tally import Array
 
 # In deviations. Where no run has been made, the best mean is often the model's greatest error.
 CAUTION = 1.0

@@ -42,8 +42,10 @@ class Front:
     """The settings to choose from when there are several objectives, and how sure that list is.
 
     Example:
-        >>> front = recommend(client)  # doctest: +SKIP
-        >>> gentle = [each for each in front.settings if each.mean["effort"] < 10]  # doctest: +SKIP
+        >>> client.configure_optimization("-cost, -effort")
+        >>> front = recommend(client)
+        >>> [each.parameters["gain"] for each in front.settings if each.mean["effort"] < 2]
+        [1.5, 0.5]
 
     Attributes:
         settings: From the best in the first objective to the worst. Each has `parameters`, `runs`,

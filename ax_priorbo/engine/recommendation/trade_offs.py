@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.engine.recommendation.claims import (
     CAUTION,
     baseline_in,
@@ -16,7 +17,6 @@ from ax_priorbo.engine.recommendation.front import Front, TradeOff
 from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.scheduling.contest import margin_of
 from ax_priorbo.engine.study import Study
-from ax_priorbo.replication.tally import Array
 
 
 class TradeOffs:

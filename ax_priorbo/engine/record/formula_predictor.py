@@ -8,9 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.engine.record.formulas import Formula
 from ax_priorbo.sources.predictor import Calibration, Oracle, Predictor
-from ax_priorbo.sources.query import Array, Query, probes
+from ax_priorbo.sources.query import Query, probes
 from ax_priorbo.sources.tails import cliff_at_limit, cliff_of
 
 _STARTS = 32

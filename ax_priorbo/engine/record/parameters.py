@@ -13,7 +13,8 @@ from typing import Any, Literal
 import numpy as np
 from scipy.special import expit, logit
 
-from ax_priorbo.sources.query import Array, Input
+from ax_priorbo.arrays import Array
+from ax_priorbo.sources.query import Input
 
 Value = bool | int | float | str
 Setting = dict[str, Value]

@@ -9,13 +9,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ax_priorbo.arrays import Array, Counts, Mask
 from ax_priorbo.engine.outcomes.outliers import Fate, outliers
 from ax_priorbo.engine.record.objectives import Limit, OptimizationConfig, Quantity
 from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.record.space import SearchSpace
 from ax_priorbo.engine.record.states import estimated, measured
 from ax_priorbo.engine.record.trials import Notes, Outcome, Status, Trial
-from ax_priorbo.replication.tally import Array, Counts, Mask, Run, Tally
+from ax_priorbo.replication.tally import Run, Tally
 from ax_priorbo.sources import base
 
 _MOST_FAILURES = 3  # or early stops in a row, after which a setting is left alone

@@ -11,6 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.engine.errors import as_invalid_source
 from ax_priorbo.engine.record.cube import Cube
 from ax_priorbo.engine.record.formula_predictor import FormulaPredictor
@@ -19,7 +20,7 @@ from ax_priorbo.engine.record.space import SearchSpace
 from ax_priorbo.sources.base import Source
 from ax_priorbo.sources.edge import Edge
 from ax_priorbo.sources.predictor import MixedStack, Predictor
-from ax_priorbo.sources.query import Array, Query
+from ax_priorbo.sources.query import Query
 
 
 class Simulated(torch.nn.Module):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.engine.errors import InvalidInputError
 from ax_priorbo.engine.record.parameters import (
     Choice,
@@ -18,7 +19,7 @@ from ax_priorbo.engine.record.parameters import (
     Value,
 )
 from ax_priorbo.engine.record.rules import Rule
-from ax_priorbo.sources.query import Array, Input
+from ax_priorbo.sources.query import Input
 
 _TOLERANCE = 1e-8  # Ax's, for a constraint
 

@@ -10,9 +10,9 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.engine.record.objectives import Limit, OptimizationConfig, Quantity
 from ax_priorbo.engine.record.trials import Outcome, Status, Trial
-from ax_priorbo.replication.tally import Array
 
 _Values = dict[str, tuple[float, float]]
 

@@ -8,6 +8,7 @@ from typing import Generic, TypeVar
 import numpy as np
 import torch
 
+from ax_priorbo.arrays import Mask
 from ax_priorbo.engine.plan import Tolerance
 from ax_priorbo.engine.record.objectives import Limit, Quantity
 from ax_priorbo.engine.record.parameters import Setting
@@ -17,7 +18,6 @@ from ax_priorbo.engine.surrogates.surrogates import Surrogates
 from ax_priorbo.replication.front_selection import FrontSelection
 from ax_priorbo.replication.outlook import Outlook
 from ax_priorbo.replication.selection import Selection
-from ax_priorbo.replication.tally import Mask
 
 _SHARE_OF_RANGE, _SHARE_OF_NOISE = 0.01, 0.5
 

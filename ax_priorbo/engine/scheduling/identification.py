@@ -11,6 +11,7 @@ from itertools import takewhile
 
 import numpy as np
 
+from ax_priorbo.arrays import Mask
 from ax_priorbo.engine.errors import StudyCompleteError
 from ax_priorbo.engine.options import Options
 from ax_priorbo.engine.plan import Tolerance
@@ -19,7 +20,6 @@ from ax_priorbo.engine.scheduling.best_arm import BestArm
 from ax_priorbo.engine.scheduling.noise_probes import probe
 from ax_priorbo.engine.scheduling.pareto_arms import ParetoArms
 from ax_priorbo.replication import bonferroni, ocba_allocation
-from ax_priorbo.replication.tally import Mask
 
 MakeContest = Callable[[Tolerance], BestArm | ParetoArms]
 

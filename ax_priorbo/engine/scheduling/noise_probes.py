@@ -2,8 +2,8 @@
 
 from collections import Counter
 
+from ax_priorbo.arrays import Mask
 from ax_priorbo.engine.record.record import TrialRecord
-from ax_priorbo.replication.tally import Mask
 
 _MOST_DEGREES, _SETTINGS_A_DEGREE = 6, 3
 

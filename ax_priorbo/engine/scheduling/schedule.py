@@ -2,13 +2,13 @@
 
 from typing import Any, NamedTuple
 
+from ax_priorbo.arrays import Mask
 from ax_priorbo.engine.options import Options
 from ax_priorbo.engine.record.parameters import Setting
 from ax_priorbo.engine.record.record import TrialRecord
 from ax_priorbo.engine.scheduling.identification import Identification, MakeContest
 from ax_priorbo.engine.scheduling.noise_probes import probe_while_searching
 from ax_priorbo.replication.rounds import replay, short_of
-from ax_priorbo.replication.tally import Mask
 
 
 class Step(NamedTuple):

@@ -6,8 +6,9 @@ from typing import Any
 
 import torch
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.models import LocalGainGP, fit_bounded, fit_map, fit_ml, sample_hyperparameters
-from ax_priorbo.models.fitting.flat import Array, FlatView
+from ax_priorbo.models.fitting.flat import FlatView
 from ax_priorbo.models.fitting.likelihood import fit_at_length
 from ax_priorbo.models.fitting.slice_sampling import CHAINS, Copyable
 

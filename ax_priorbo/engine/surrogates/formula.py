@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 from torch import Tensor
 from torch.special import log_ndtr, ndtri
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.engine.record.formulas import Formula
 from ax_priorbo.engine.surrogates.formula_draws import (
     BLUR,
@@ -25,7 +26,6 @@ from ax_priorbo.engine.surrogates.training_data import Runs, TrainingData
 from ax_priorbo.models import Committee
 from ax_priorbo.models.fitting.particles import root_for_draws
 from ax_priorbo.replication.selection import Outlook
-from ax_priorbo.sources.query import Array
 
 _CASES, _DRAWS_OF_BAND = 256, 1024
 # The share of an input's deviation that stays within a case. It carries a probability smoothly

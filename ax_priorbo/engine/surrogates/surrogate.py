@@ -13,6 +13,7 @@ from torch.special import log_ndtr
 
 from ax_priorbo.acquisition import estimate_guidance
 from ax_priorbo.acquisition.pgei import Guidance
+from ax_priorbo.arrays import Array
 from ax_priorbo.engine.surrogates.model_factory import Members, ModelSpec
 from ax_priorbo.engine.surrogates.training_data import Runs, TrainingData
 from ax_priorbo.models import Committee, DenseGP
@@ -20,7 +21,6 @@ from ax_priorbo.models.fitting.flat import FlatView
 from ax_priorbo.models.fitting.particles import root_for_draws
 from ax_priorbo.models.from_class import noise_of
 from ax_priorbo.replication.selection import Outlook
-from ax_priorbo.sources.query import Array
 
 DRAWS = 4096
 

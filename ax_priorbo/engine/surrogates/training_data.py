@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.engine.outcomes.crashes import crashes_among
 from ax_priorbo.engine.outcomes.evidence import chance_of_no_signal
 from ax_priorbo.engine.outcomes.outliers import ordinary_range
@@ -22,7 +23,6 @@ from ax_priorbo.models.local_gain import Calibrated
 from ax_priorbo.models.noise import Observations, UnknownNoise
 from ax_priorbo.sources.outliers import worst_ordinary
 from ax_priorbo.sources.predictor import Predictor
-from ax_priorbo.sources.query import Array
 from ax_priorbo.sources.tails import LEVELS_OFF, Knee
 
 # Without simulations, one result cannot tell a wide margin from a narrow one. Taking the quantity

@@ -7,8 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.models.dense_gp import DenseGP
-from ax_priorbo.models.fitting.flat import Array, FlatView
+from ax_priorbo.models.fitting.flat import FlatView
 from ax_priorbo.models.fitting.likelihood import maximise
 from ax_priorbo.models.kernels.base import squared_distance
 
@@ -44,6 +45,10 @@ def data_bounds(
         Y: Standardised.
         iterations: How many the optimisation may take; the least noise is the most over this.
         categorical: Columns of `X` that hold category codes.
+
+    Example:
+        >>> X = torch.linspace(0, 1, 8, dtype=torch.double).unsqueeze(-1)
+        >>> bounds = data_bounds(X, torch.sin(6 * X), iterations=50)
     """
     points, size = X.unique(dim=0), X.shape[-1]
     if len(points) < 2:
@@ -81,6 +86,11 @@ def fit_bounded(
         iterations: As for `data_bounds`.
         evaluations: The budget of likelihood evaluations, which restarts use up.
         categorical: Input columns that hold category codes.
+
+    Example:
+        >>> X = torch.linspace(0, 1, 8, dtype=torch.double).unsqueeze(-1)
+        >>> gp = fit_bounded(KrigingGP(X, torch.sin(6 * X)))
+        >>> refitted = fit_bounded(KrigingGP(X, torch.sin(6 * X + 0.1)), start=gp)
     """
     view = FlatView(model, priors=False)
     targets = model.train_targets.unsqueeze(-1)

@@ -9,7 +9,7 @@ from gpytorch import Module
 from gpytorch.constraints import Interval
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from ax_priorbo.arrays import Array
 
 _FINITE_STEP = 1e-4
 

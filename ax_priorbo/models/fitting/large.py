@@ -9,7 +9,8 @@ from contextlib import suppress
 import numpy as np
 import torch
 
-from ax_priorbo.models.fitting.flat import Array, FlatView
+from ax_priorbo.arrays import Array
+from ax_priorbo.models.fitting.flat import FlatView
 from ax_priorbo.models.fitting.lbfgsb import minimise
 from ax_priorbo.models.fitting.map import fit_map, fit_within
 from ax_priorbo.models.kernels.base import LARGE

@@ -15,7 +15,7 @@ import numpy as np
 from botorch.generation import gen
 from scipy.optimize import OptimizeResult, minimize
 
-from ax_priorbo.models.fitting.flat import Array
+from ax_priorbo.arrays import Array
 
 Loss = Callable[[Array, list[int]], tuple[Array, Array]]
 """Maps the `k x p` points of k unfinished runs, and the runs' indices, to losses and gradients."""

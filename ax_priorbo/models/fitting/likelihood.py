@@ -4,7 +4,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from ax_priorbo.models.fitting.flat import Array, FlatView
+from ax_priorbo.arrays import Array
+from ax_priorbo.models.fitting.flat import FlatView
 from ax_priorbo.models.fitting.lbfgsb import minimise
 from ax_priorbo.models.fitting.map import GP
 
@@ -19,6 +20,10 @@ def fit_ml(model: GP, *, evaluations: int = 50) -> GP:
     """Maximise each member's likelihood from its current values; return the model.
 
     Priors play no part, but the hyperparameters' bounds hold. The result is deterministic.
+
+    Example:
+        >>> X = torch.linspace(0, 1, 8, dtype=torch.double).unsqueeze(-1)
+        >>> gp = fit_ml(KrigingGP(X, torch.sin(6 * X)))
     """
     view = FlatView(model, priors=False)
     maximise(view, view.read(), view.bounds, evaluations)

@@ -2,7 +2,8 @@
 
 from typing import TypeVar
 
-from ax_priorbo.models.fitting.flat import Array, Fittable, FlatView
+from ax_priorbo.arrays import Array
+from ax_priorbo.models.fitting.flat import Fittable, FlatView
 from ax_priorbo.models.fitting.lbfgsb import minimise
 
 GP = TypeVar("GP", bound=Fittable)
@@ -13,6 +14,10 @@ def fit_map(model: GP, *, max_iterations: int = 60) -> GP:
 
     The runs start from the current values and advance in step, so that one batched evaluation
     serves them all. The result is deterministic.
+
+    Example:
+        >>> X = torch.linspace(0, 1, 8, dtype=torch.double).unsqueeze(-1)
+        >>> gp = fit_map(LocalGainGP(X, torch.sin(6 * X), prior=lambda X: torch.sin(6 * X + 0.1)))
     """
     return fit_within(model, 1e11, max_iterations)
 

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from scipy.special import gammaln
 from torch import Tensor
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.models.dense_gp import DenseGP
-from ax_priorbo.models.fitting.flat import Array
 from ax_priorbo.models.fitting.particles import root_for_draws
 from ax_priorbo.models.hyperparameters import BoundedNormal
 from ax_priorbo.models.kernels.base import LARGE, correlation

@@ -8,8 +8,9 @@ from linear_operator.utils.cholesky import psd_safe_cholesky
 from linear_operator.utils.warnings import NumericalWarning
 from torch import Tensor
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.models.dense_gp import DenseGP
-from ax_priorbo.models.fitting.flat import Array, FlatView
+from ax_priorbo.models.fitting.flat import FlatView
 
 _PERSISTENCE = 0.7
 _LEAST_CURVATURE = 0.4  # about that of the widest prior

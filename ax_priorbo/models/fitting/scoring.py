@@ -89,6 +89,11 @@ def score(model: DenseGP, scoring: Scoring = "monte-carlo", *, seed: int = 0) ->
             folds. `cumulative` (2.58) is the joint density of half the results given the others,
             averaged over ten splits. `marginal-likelihood` is that of all the results.
         seed: For the splits. Models to be compared need the same one.
+
+    Example:
+        >>> X = torch.linspace(0, 1, 8, dtype=torch.double).unsqueeze(-1)
+        >>> gp = fit_map(LocalGainGP(X, torch.sin(6 * X), prior=lambda X: torch.sin(6 * X + 0.1)))
+        >>> weights = score(gp, "k-fold").softmax(dim=-1)
     """
     if scoring not in get_args(Scoring):
         raise ValueError(f"Unknown scoring {scoring!r}. Choose one of {list(get_args(Scoring))}.")

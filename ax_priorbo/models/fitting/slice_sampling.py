@@ -8,7 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ax_priorbo.models.fitting.flat import Array, FlatView
+from ax_priorbo.arrays import Array
+from ax_priorbo.models.fitting.flat import FlatView
 from ax_priorbo.models.fitting.particles import laplace_root
 from ax_priorbo.models.kriging import KrigingGP
 from ax_priorbo.models.local_gain import LocalGainGP
@@ -60,6 +61,12 @@ def sample_hyperparameters(
         members: For a model with several, the one that each of the ten chains samples. The result
             cycles through them.
         thinning: The steps of a chain for each sample that is kept.
+
+    Example:
+        >>> X = torch.linspace(0, 1, 8, dtype=torch.double).unsqueeze(-1)
+        >>> gps = sample_hyperparameters(fit_ml(KrigingGP(X, torch.sin(6 * X))), count=20)
+        >>> gps.batch_shape
+        torch.Size([20])
     """
     if count < 1:
         raise ValueError(f"count must be 1 or more, but is {count}.")

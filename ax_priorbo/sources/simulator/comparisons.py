@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.sources.base import Run
-from ax_priorbo.sources.query import Array
 from ax_priorbo.sources.simulator.descent import Descent
 from ax_priorbo.sources.simulator.residuals import resampled
 from ax_priorbo.sources.trace import Trace

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from ax_priorbo.sources.query import Array
+from ax_priorbo.arrays import Array
 from ax_priorbo.sources.simulator.problem import Problem, State
 from ax_priorbo.sources.simulator.terms import Term, calmed, loss, normal_equations
 

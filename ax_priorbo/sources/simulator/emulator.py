@@ -7,13 +7,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ax_priorbo.sources.query import Array, Input
+from ax_priorbo.arrays import Array
+from ax_priorbo.sources.query import Input
 from ax_priorbo.sources.table.emulators.base import features
-from ax_priorbo.sources.table.emulators.expansion import Expansion, ExpansionStack, tuned
+from ax_priorbo.sources.table.emulators.gp_mean import GPMean, GPMeanStack, tuned
 
-_DEVIATIONS = math.sqrt(
-    12
-)  # in a uniform range, since an `Expansion` expects standardised features
+_DEVIATIONS = math.sqrt(12)  # in a uniform range, since a `GPMean` expects standardised features
 _TO_TUNE = 128  # rows; fewer than for a table, since this is done for every suggestion
 _LEAST_NOISE = (
     1e-3  # of the signal's variance; with less, a search's crowded rows make it overshoot
@@ -68,8 +67,8 @@ class Emulator:
         return self._stack(self._features(X, self._fitted.expand(len(X), -1))[None])[0]
 
     def _fit(self) -> None:
-        expansion, errors = Expansion.with_lengths(self._rows, self._y, *self._tuning)
-        self._stack, self.error = ExpansionStack([expansion]), float(errors.square().mean().sqrt())
+        mean, errors = GPMean.with_lengths(self._rows, self._y, *self._tuning)
+        self._stack, self.error = GPMeanStack([mean]), float(errors.square().mean().sqrt())
 
     def _features(self, X: Tensor, constants: Tensor) -> Tensor:
         return torch.cat(

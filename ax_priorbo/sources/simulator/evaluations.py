@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.sources.base import Run
-from ax_priorbo.sources.query import Array
 from ax_priorbo.sources.simulator.calls import Call, Caller, Output
 from ax_priorbo.sources.simulator.ranges import Bounds, constants_at
 from ax_priorbo.sources.trace import Trace

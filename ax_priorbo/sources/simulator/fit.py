@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.sources.base import Run
-from ax_priorbo.sources.query import Array
 from ax_priorbo.sources.simulator import remarks as say
 from ax_priorbo.sources.simulator.calls import Caller, Output
 from ax_priorbo.sources.simulator.comparisons import Comparison, compare

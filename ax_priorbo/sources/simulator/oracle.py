@@ -7,9 +7,9 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import NDArray
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.sources.base import Scope
 from ax_priorbo.sources.predictor import AMPLE_CALLS
-from ax_priorbo.sources.query import Array
 from ax_priorbo.sources.simulator.calls import Caller
 from ax_priorbo.sources.simulator.memory import Memory, Row
 from ax_priorbo.sources.simulator.update import called

@@ -9,10 +9,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.sources.base import Run, Scope
 from ax_priorbo.sources.outliers import tame_range
 from ax_priorbo.sources.predictor import AMPLE_CALLS, Calibration, Oracle, Predictor
-from ax_priorbo.sources.query import Array, Query
+from ax_priorbo.sources.query import Query
 from ax_priorbo.sources.simulator.emulator import Emulator
 from ax_priorbo.sources.simulator.memory import Memory
 from ax_priorbo.sources.simulator.oracle import SimulatorOracle

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.sources.base import Run
-from ax_priorbo.sources.query import Array
 from ax_priorbo.sources.simulator.evaluations import Evaluations
 from ax_priorbo.sources.simulator.residuals import Metric, Signal, Target
 from ax_priorbo.sources.simulator.terms import Term, loss, spectrum

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from ax_priorbo.sources.query import Array
+from ax_priorbo.arrays import Array
 
 Bounds = Mapping[str, tuple[float, float]]
 

@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.sources.base import Run
-from ax_priorbo.sources.query import Array
 from ax_priorbo.sources.simulator.calls import Output
 from ax_priorbo.sources.simulator.evaluations import Evaluations
 from ax_priorbo.sources.simulator.ranges import at_bound

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.sources.base import Run
-from ax_priorbo.sources.query import Array
 from ax_priorbo.sources.simulator.descent import Descent, descend
 from ax_priorbo.sources.simulator.evaluations import Evaluations
 from ax_priorbo.sources.simulator.problem import Problem, State

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ax_priorbo.sources.query import Array
+from ax_priorbo.arrays import Array
 
 PRIOR_PRECISION = 12.0  # that of a uniform distribution over a range
 PRIOR_MISFIT = 0.3

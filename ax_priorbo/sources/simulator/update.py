@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.sources.base import Run, Scope
-from ax_priorbo.sources.query import Array
 from ax_priorbo.sources.simulator.calls import Call, Caller, Output
 from ax_priorbo.sources.simulator.fit import Fit, fit_constants
 from ax_priorbo.sources.simulator.memory import Memory, Row

@@ -8,9 +8,10 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.reading.cleaning import as_number
 from ax_priorbo.reading.names import matches, same_unit, split_unit, unguarded
-from ax_priorbo.sources.query import Array, Input
+from ax_priorbo.sources.query import Input
 
 __all__ = [
     "MIN_ROWS",

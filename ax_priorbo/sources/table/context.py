@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ax_priorbo.sources.query import Array
+from ax_priorbo.arrays import Array
 
 _SHARE_NEARBY, _FEWEST_NEARBY, _MOST_CENTRES = 0.1, 20, 100
 

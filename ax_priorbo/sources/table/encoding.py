@@ -15,7 +15,7 @@ from ax_priorbo.sources.base import Source
 from ax_priorbo.sources.predictor import Predictor
 from ax_priorbo.sources.table.emulators.coverage import Coverage
 from ax_priorbo.sources.table.emulators.emulator import Emulator
-from ax_priorbo.sources.table.emulators.expansion import Expansion
+from ax_priorbo.sources.table.emulators.gp_mean import GPMean
 from ax_priorbo.sources.table.emulators.regression import Fit, Regression
 from ax_priorbo.sources.table.recipes import regressor_from_json, regressor_to_json
 from ax_priorbo.sources.table.regressors import Regressor
@@ -92,7 +92,7 @@ def emulator_to_json(emulator: Predictor) -> Json:
 def emulator_from_json(data: Json) -> Emulator | Regression:
     """Undo `emulator_to_json`."""
     values = _fields_from_json(data)
-    for name, kind in (("coverage", Coverage), ("expansion", Expansion)):
+    for name, kind in (("coverage", Coverage), ("expansion", GPMean)):
         if values.get(name) is not None:
             values[name] = kind(**_fields_from_json(values[name]))
     values["knee"] = values["knee"] and Knee(*values["knee"])
@@ -135,9 +135,9 @@ def _column_from_json(data: Json) -> pd.Series:
     return pd.Series(pd.Categorical.from_codes(_unpack(data["codes"]), data["labels"]))
 
 
-def _fields_to_json(record: Predictor | Coverage | Expansion) -> Json:
+def _fields_to_json(record: Predictor | Coverage | GPMean) -> Json:
     def encoded(value: Any) -> Any:
-        if isinstance(value, Coverage | Expansion):
+        if isinstance(value, Coverage | GPMean):
             return _fields_to_json(value)
         if isinstance(value, tuple):
             return list(value)

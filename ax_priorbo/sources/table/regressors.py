@@ -4,7 +4,7 @@ from typing import Any, Protocol
 
 from sklearn.base import clone
 
-from ax_priorbo.sources.query import Array
+from ax_priorbo.arrays import Array
 
 
 class Regressor(Protocol):

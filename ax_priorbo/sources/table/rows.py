@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import torch
-from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from ax_priorbo.arrays import Array, Mask
 from ax_priorbo.sources.outliers import tame_range, worst_ordinary
-from ax_priorbo.sources.query import Array, Input, Query, settle
+from ax_priorbo.sources.query import Input, Query, settle
 from ax_priorbo.sources.table.columns import (
     MIN_ROWS,
     coordinates,
@@ -22,8 +22,6 @@ from ax_priorbo.sources.table.columns import (
 )
 from ax_priorbo.sources.table.context import within_context
 from ax_priorbo.sources.tails import CRASH_WIDTHS, Knee, cliff_at_limit, cliff_of, knee_of
-
-Mask = NDArray[np.bool_]
 
 _SURROUNDINGS, _ENOUGH_NEARBY = 0.25, 200  # of a parameter's range; rows
 _NEAREST_SHARE = 0.2

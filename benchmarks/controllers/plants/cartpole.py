@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ax_priorbo.arrays import Array
 from benchmarks.controllers.plants.plant import Plant
-from benchmarks.measures import Array
 
 STEP, STEPS = 0.01, 500  # seconds
 POLE_MASS, GRAVITY, MOST_FORCE = 0.2, 9.81, 12.0

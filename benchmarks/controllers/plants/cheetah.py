@@ -8,8 +8,8 @@ from typing import Any
 import mujoco
 import numpy as np
 
+from ax_priorbo.arrays import Array
 from benchmarks.controllers.plants.plant import Plant
-from benchmarks.measures import Array
 
 _STEP, _STEPS = 0.02, 125  # seconds; the physics takes two steps in each
 _DAMPING, _FALLEN = 0.03, 1.2  # s/rad, rad

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.plants.heliostat import K_BOUNDS, SIX_PARAMETERS, HeliostatPlant
 from benchmarks.controllers.plants.plant import Plant
-from benchmarks.measures import Array
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ax_priorbo.arrays import Array
 from benchmarks.controllers.plants.plant import Plant
-from benchmarks.measures import Array
 
 STEP, STEPS = 2.5e-4, 240  # seconds
 SUPPLY, MOST_DEMAND, TRIP = 60.0, 150.0, 210.0  # volts, amperes, amperes

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.plants.pid import PidPlant
 from benchmarks.controllers.plants.plant import Plant
-from benchmarks.measures import Array
 
 _BOUNDS = {"kp": (0.2, 20.0), "ki": (0.05, 10.0), "kd": (0.02, 5.0)}
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from ax import RangeParameterConfig
 
-from benchmarks.measures import Array
+from ax_priorbo.arrays import Array
 
 Model = Callable[[Array], Array]
 """Maps `n x d` settings to `n x 2` outcomes: the objective and the limited metric."""

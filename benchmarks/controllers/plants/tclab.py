@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from tclab import TCLabModel
 
+from ax_priorbo.arrays import Array
 from benchmarks.controllers.plants.plant import Plant
-from benchmarks.measures import Array
 
 STEP, STEPS = 5.0, 160  # seconds
 FILTER = 10.0  # of the derivative, in seconds

@@ -6,6 +6,7 @@ from itertools import takewhile
 import numpy as np
 from numba import njit
 
+from ax_priorbo.arrays import Array
 from benchmarks.controllers import optima
 from benchmarks.controllers.plants import motor as drive
 from benchmarks.controllers.plants.cartpole import (
@@ -20,7 +21,6 @@ from benchmarks.controllers.plants.cartpole import (
     STEPS,
     CartPole,
 )
-from benchmarks.measures import Array
 from benchmarks.simulators.rigs import motor
 from benchmarks.simulators.rigs.delay import delayed
 from benchmarks.simulators.rigs.rig import (

@@ -2,7 +2,7 @@
 
 from numba import njit
 
-from benchmarks.measures import Array
+from ax_priorbo.arrays import Array
 
 
 @njit(inline="always")

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 from numba import njit
 
+from ax_priorbo.arrays import Array
 from benchmarks.controllers import optima
 from benchmarks.controllers.plants.tclab import FILTER, PLANT, STEP, STEPS, TARGETS, WEAR, Heaters
-from benchmarks.measures import Array
 from benchmarks.simulators.rigs.delay import delayed
 from benchmarks.simulators.rigs.rig import (
     Model,

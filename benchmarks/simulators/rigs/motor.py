@@ -3,6 +3,7 @@
 import numpy as np
 from numba import njit
 
+from ax_priorbo.arrays import Array
 from benchmarks.controllers import optima
 from benchmarks.controllers.plants.motor import (
     MOST_DEMAND,
@@ -14,7 +15,6 @@ from benchmarks.controllers.plants.motor import (
     TRIP,
     Drive,
 )
-from benchmarks.measures import Array
 from benchmarks.simulators.rigs.delay import delayed
 from benchmarks.simulators.rigs.rig import (
     Model,

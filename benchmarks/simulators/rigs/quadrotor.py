@@ -11,7 +11,7 @@ from rotorpy.controllers.quadrotor_control import SE3Control
 from rotorpy.vehicles.crazyflie_params import quad_params as nominal
 from rotorpy.vehicles.multirotor import Multirotor
 
-from benchmarks.measures import Array
+from ax_priorbo.arrays import Array
 from benchmarks.simulators import optima
 from benchmarks.simulators.rigs.delay import delayed
 from benchmarks.simulators.rigs.rig import (

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from ax import RangeParameterConfig
 
-from benchmarks.measures import Array
+from ax_priorbo.arrays import Array
 
 Setting = Mapping[str, Any]
 Result = dict[str, Any]

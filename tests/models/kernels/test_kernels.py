@@ -44,6 +44,15 @@ def test_kernel_is_positive_semi_definite(kind, seed, n):
     assert_close(kernel(X, diag=True).detach(), K.diagonal(dim1=-2, dim2=-1))
 
 
+@pytest.mark.parametrize("rough", [False, True])
+@given(seed=st.integers(0, 10_000))
+def test_covariances_and_variances_at_once_are_those_of_the_whole_matrix(rough, seed):
+    kernel = scrambled(LocalGainGP(*data(), prior=both, rough=rough), seed).covar_module
+    K, features = dense(kernel, X := points(7, seed)), kernel.embed(X)
+    at_once = kernel.with_variances(features, features[..., :3, :])
+    assert_close(at_once, (K[..., :3], K.diagonal(dim1=-2, dim2=-1)))
+
+
 @given(seed=st.integers(0, 10_000))
 def test_categories_count_only_as_equal_or_unequal(seed):
     kernel = scrambled(SquaredExponentialKernel(2, categorical=[1]), seed)

@@ -9,8 +9,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.sources.predictor import Predictor
-from ax_priorbo.sources.query import Array, Input, probes
+from ax_priorbo.sources.query import Input, probes
 from ax_priorbo.sources.table.emulators.coverage import Coverage, extrapolation
 from ax_priorbo.sources.tails import LEVELS_OFF, Knee, cliff_of
 

@@ -9,7 +9,7 @@ import torch
 from scipy.spatial.distance import cdist
 from torch import Tensor
 
-from ax_priorbo.sources.query import Array
+from ax_priorbo.arrays import Array
 
 _LANDMARKS, _MOST_ROWS = 256, 5000
 _SLACK = 1.25

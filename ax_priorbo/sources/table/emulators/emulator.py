@@ -12,7 +12,7 @@ from torch import Tensor
 from ax_priorbo.sources.table.emulators import network
 from ax_priorbo.sources.table.emulators.base import TablePredictor, features
 from ax_priorbo.sources.table.emulators.coverage import extrapolation
-from ax_priorbo.sources.table.emulators.expansion import Expansion, ExpansionStack
+from ax_priorbo.sources.table.emulators.gp_mean import GPMean, GPMeanStack
 
 _AT_ONCE = 4096  # predictions; more would outgrow the processor's cache
 
@@ -23,11 +23,11 @@ class Emulator(TablePredictor):
 
     Attributes:
         weights: The network's, flat; empty if it is a GP instead.
-        expansion: That GP's mean, or None.
+        expansion: That GP's mean, or None. Saved studies have it under this name.
     """
 
     weights: NDArray[np.float32]
-    expansion: Expansion | None
+    expansion: GPMean | None
 
     def predict(self, X: Tensor) -> Tensor:
         """Map `... x d` coordinates to `...` standardised values."""
@@ -55,9 +55,9 @@ class EmulatorStack(torch.nn.Module):
         self._centre, self._scale = (stacked(f, grouped)[:, None] for f in ("centre", "scale"))
         self._low, self._high = stacked("reach", grouped).split(1, dim=1)
         self._shift, self._stretch = stacked("shift"), stacked("stretch")
-        expansions = [e.expansion for e in grouped if e.expansion is not None]
-        self._expansions = ExpansionStack(expansions) if expansions else None
-        self._neural = len(emulators) - len(expansions)
+        gp_means = [e.expansion for e in grouped if e.expansion is not None]
+        self._gp_means = GPMeanStack(gp_means) if gp_means else None
+        self._neural = len(emulators) - len(gp_means)
         if self._neural:
             weights = stacked("weights", grouped[: self._neural])
             layers = network.layers(weights, self._centre.shape[-1])
@@ -74,8 +74,8 @@ class EmulatorStack(torch.nn.Module):
         parts = []
         if self._neural:
             parts.append(network.evaluate(self._layers, standardised[: self._neural]))
-        if self._expansions is not None:
-            parts.append(self._expansions(standardised[self._neural :]))
+        if self._gp_means is not None:
+            parts.append(self._gp_means(standardised[self._neural :]))
         return (torch.cat(parts)[self._places].T - self._shift) / self._stretch
 
     def extrapolation(self, X: Tensor) -> Tensor:

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ax_priorbo.sources.query import Array
+from ax_priorbo.arrays import Array
 from ax_priorbo.sources.table.emulators.base import TablePredictor, features
 from ax_priorbo.sources.table.emulators.examples import FEW_ROWS, Examples
 from ax_priorbo.sources.table.regressors import Regressor, seeded

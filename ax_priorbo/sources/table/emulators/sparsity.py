@@ -5,7 +5,8 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
-from ax_priorbo.sources.query import Array, Input, Query
+from ax_priorbo.arrays import Array
+from ax_priorbo.sources.query import Input, Query
 from ax_priorbo.sources.table.emulators.base import TablePredictor
 from ax_priorbo.sources.table.rows import Rows
 

@@ -9,7 +9,7 @@ from tqdm.auto import tqdm
 from ax_priorbo.sources.table.emulators import network
 from ax_priorbo.sources.table.emulators.emulator import Emulator
 from ax_priorbo.sources.table.emulators.examples import FEW_ROWS, Examples
-from ax_priorbo.sources.table.emulators.expansion import Expansion
+from ax_priorbo.sources.table.emulators.gp_mean import GPMean
 from ax_priorbo.sources.table.emulators.held_out import chosen_by_others
 from ax_priorbo.sources.table.rows import Rows
 
@@ -27,7 +27,7 @@ class _Job(Examples):
         # Of each fit tried, at the held-out rows: the errors that choose, and those to be stated.
         self.errors: list[tuple[Tensor, Tensor]] = []
         self.weights = torch.empty(0)
-        self.expansion: Expansion | None = None
+        self.expansion: GPMean | None = None
 
     def dataset(self) -> tuple[Tensor, Tensor]:
         """Return the inputs and targets that the network learns from."""
@@ -43,7 +43,7 @@ class _Job(Examples):
 
     def try_process(self) -> None:
         """Fit a Gaussian process, and keep it if it beats the network on the held-out rows."""
-        expansion, errors, untuned = Expansion.of(self.features, self.targets, self.groups)
+        expansion, errors, untuned = GPMean.of(self.features, self.targets, self.groups)
         if self._is_best(errors[: self.held_out], untuned[: self.held_out]):
             self.weights, self.expansion = torch.empty(0), expansion
 

@@ -14,7 +14,7 @@ from sklearn.metrics import r2_score
 
 from ax_priorbo import Simulation
 from ax_priorbo.sources.query import Input, Query
-from ax_priorbo.sources.table.emulators import emulation, expansion
+from ax_priorbo.sources.table.emulators import emulation, gp_mean
 from ax_priorbo.sources.table.emulators.emulation import emulate
 from ax_priorbo.sources.table.emulators.emulator import EmulatorStack
 from ax_priorbo.sources.table.emulators.soap import Soap
@@ -84,10 +84,10 @@ def test_a_stack_of_both_kinds_keeps_their_order_and_has_gradients(simulations):
     assert torch.autograd.gradcheck(stack, torch.tensor(FRESH[:3], requires_grad=True))
 
 
-def test_the_slopes_of_stacked_expansions_are_their_finite_differences():
+def test_the_slopes_of_stacked_means_are_their_finite_differences():
     rng = np.random.default_rng(0)
     fits = [
-        expansion.Expansion(
+        gp_mean.GPMean(
             lengths=rng.uniform(0.5, 2, 3),
             centres=rng.normal(size=(count, 3)),
             coefficients=rng.normal(size=count),
@@ -98,17 +98,17 @@ def test_the_slopes_of_stacked_expansions_are_their_finite_differences():
     X = rng.normal(size=(2, 5, 3))
     X[0, 0] = fits[0].centres[0] * fits[0].lengths  # where the distance has no slope
     X = torch.tensor(X, requires_grad=True)
-    assert torch.autograd.gradcheck(expansion.ExpansionStack(fits), X)
+    assert torch.autograd.gradcheck(gp_mean.GPMeanStack(fits), X)
 
 
-def test_the_expansion_is_the_exact_gp_and_its_errors_those_of_refits(monkeypatch):
+def test_the_mean_is_the_exact_gps_and_its_errors_those_of_refits(monkeypatch):
     lengths, rng = torch.tensor([0.7, 1.5]).double(), np.random.default_rng(0)
-    monkeypatch.setattr(expansion, "tuned", lambda *_: (lengths, 0.05))
+    monkeypatch.setattr(gp_mean, "tuned", lambda *_: (lengths, 0.05))
     X, y, fresh = rng.normal(size=(20, 2)), rng.normal(size=20), rng.normal(size=(7, 2))
-    fit, errors, _ = expansion.Expansion.of(torch.tensor(X), torch.tensor(y), [0, 1])
+    fit, errors, _ = gp_mean.GPMean.of(torch.tensor(X), torch.tensor(y), [0, 1])
     kernel = ConstantKernel(4.0) + Matern(lengths.numpy(), nu=2.5)
     reference = GaussianProcessRegressor(kernel, alpha=0.05, optimizer=None)
-    ours = expansion.ExpansionStack([fit])(torch.tensor(fresh)[None])[0]
+    ours = gp_mean.GPMeanStack([fit])(torch.tensor(fresh)[None])[0]
     np.testing.assert_allclose(ours, reference.fit(X, y).predict(fresh), atol=1e-5)
     assert errors[0] == pytest.approx(
         y[0] - reference.fit(X[1:], y[1:]).predict(X[:1])[0], abs=1e-5

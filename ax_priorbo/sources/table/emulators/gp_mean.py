@@ -10,9 +10,9 @@ import torch
 from scipy.optimize import minimize
 from torch import Tensor
 
+from ax_priorbo.arrays import Array
 from ax_priorbo.models.gaussian import covariance_gradient
 from ax_priorbo.models.kernels.matern import matern_between, matern_sum
-from ax_priorbo.sources.query import Array
 from ax_priorbo.sources.table.emulators.coverage import spread_out
 from ax_priorbo.sources.table.emulators.held_out import tuning_effect
 
@@ -23,7 +23,7 @@ _AT_ONCE = 1024  # predictions, each with a distance to every centre
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Expansion:
+class GPMean:
     """`level + Σ_i coefficients[i] k(x / lengths, centres[i])`, with a Matérn 5/2 kernel.
 
     Attributes:
@@ -75,20 +75,20 @@ class Expansion:
         return fit, left_out
 
 
-class ExpansionStack:
+class GPMeanStack:
     """Expansions of the same features, as a map from `J x n x features` to `J x n`."""
 
-    def __init__(self, expansions: Sequence[Expansion]) -> None:
+    def __init__(self, means: Sequence[GPMean]) -> None:
         def padded(field: str) -> Tensor:
-            arrays = [torch.tensor(getattr(expansion, field)) for expansion in expansions]
+            arrays = [torch.tensor(getattr(mean, field)) for mean in means]
             return torch.nn.utils.rnn.pad_sequence(arrays, batch_first=True)
 
         self._lengths, self._centres = padded("lengths")[:, None], padded("centres")
         self._coefficients = padded("coefficients").unsqueeze(-1)
-        self._levels = self._centres.new_tensor([[expansion.level] for expansion in expansions])
+        self._levels = self._centres.new_tensor([[mean.level] for mean in means])
 
     def __call__(self, X: Tensor) -> Tensor:
-        """Return each expansion's values at its own points."""
+        """Return each mean's values at its own points."""
         chunks = (X / self._lengths).split(max(_AT_ONCE // len(X), 1), dim=1)
         sums = [matern_sum(chunk, self._centres, self._coefficients) for chunk in chunks]
         return self._levels + torch.cat(sums, dim=1)
