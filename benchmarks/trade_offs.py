@@ -176,7 +176,7 @@ def summary(results: pd.DataFrame) -> str:
         runs = results[(results["method"] == method) & (results["trials"] <= trials)]
         cells = [mean_of(of, "hypervolume", ".2f"), f"{100 * runs['unstable'].mean():.0f}"]
         fronts.append([method, str(trials), str(len(of)), *cells])
-    ours = looks.dropna(subset="confidence")
+    ours = looks.assign(confidence=looks.get("confidence", np.nan)).dropna(subset="confidence")
     stops = ours[ours["method"] == "confident"].groupby("seed").tail(1)
     groups = [*ours.groupby("method", sort=False), ("all", ours)]
     for name, of in [*groups, ("ended at 0.9", stops[stops["confidence"] >= 0.9])]:

@@ -19,7 +19,9 @@ Acquisition = Callable[[Tensor], Tensor]
 _RAW_SAMPLES, _RAW_ROWS = 512, 4096
 _RESTARTS = 10
 _START_SPACING = 0.1
-_FACTR = 1e13  # L-BFGS-B's tolerance; the best start then ends within 2 % of its peak's gain
+# L-BFGS-B's tolerances. On the logarithm of a gain, the loose one ends within 2 % of the peak.
+# Elsewhere it would stop at once wherever the values are small.
+_FACTR, _FACTR_OF_LOG_GAIN = 1e11, 1e13
 _DISCRETE_STEPS = 10
 _FOCUS_REACHES, _FOCUS_SAMPLES = (0.2, 0.1, 0.05, 0.02), 32
 _BARRIER_SLOPE = 20.0
@@ -35,6 +37,7 @@ def ranked_candidates(
     seed: int,
     clearance: float = 0.0,
     smooth: bool = True,
+    is_log_gain: bool = False,
 ) -> Tensor:
     """Return admitted points that are not yet taken, best first; none if the domain is used up.
 
@@ -50,6 +53,7 @@ def ranked_candidates(
         clearance: How far to stay from them as well, unless the domain is searched in full.
         smooth: Whether it has a gradient. If not, ever smaller random steps climb it, as
             they do in a long list.
+        is_log_gain: Whether it is the logarithm of a gain, whose peak need not be found exactly.
     """
     enumerable = domain.size <= MOST_TO_ENUMERATE
     clearance = SAME_POINT if enumerable else max(clearance, SAME_POINT)
@@ -74,7 +78,8 @@ def ranked_candidates(
     starts = _spaced(raw, domain)
     if is_listed or not smooth:
         return _focus(rank, domain, starts, seed)
-    best = rank(torch.cat([_climb(acquisition, domain, starts, hold=domain.categorical), starts]))
+    climb = partial(_climb, acquisition, domain, _FACTR_OF_LOG_GAIN if is_log_gain else _FACTR)
+    best = rank(torch.cat([climb(starts, hold=domain.categorical), starts]))
     if domain.levels:
         x = best[0]
         for _ in range(_DISCRETE_STEPS):
@@ -82,7 +87,7 @@ def ranked_candidates(
             if torch.equal(x, previous):
                 break
         best = torch.cat([x[None], best])
-        best = rank(torch.cat([_climb(acquisition, domain, best[:3], tuple(domain.levels)), best]))
+        best = rank(torch.cat([climb(best[:3], hold=tuple(domain.levels)), best]))
     return best
 
 
@@ -117,7 +122,7 @@ def _focus(rank: Callable[[Tensor], Tensor], domain: Domain, best: Tensor, seed:
 
 
 def _climb(
-    acquisition: Acquisition, domain: Domain, starts: Tensor, hold: tuple[int, ...]
+    acquisition: Acquisition, domain: Domain, factr: float, starts: Tensor, hold: tuple[int, ...]
 ) -> Tensor:
     """Return where the starts lead. They climb in step, so one evaluation serves them all."""
     if not (free := [i for i in range(starts.shape[-1]) if i not in hold]):
@@ -143,7 +148,7 @@ def _climb(
         return margins.numpy(), slopes[..., free].numpy(), is_equality.numpy()
 
     # Not BoTorch's optimiser, which with a newer SciPy cannot hold each start's own levels.
-    climb = partial(minimise, factr=_FACTR, flat=1e-5)
+    climb = partial(minimise, factr=factr, flat=1e-5)
     if domain.inequalities or domain.equalities or domain.nonlinear:
         climb = partial(minimise_within, constraints, factr=5e9)  # absolute, so it must be finer
     first, box = starts[:, free].numpy(), domain.bounds.T[free].numpy()

@@ -1,7 +1,7 @@
 """Maximise the method's acquisition function over the domain, and say what the point is worth."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 
 import torch
 from torch import Tensor
@@ -69,9 +69,10 @@ class Search:
             gain = self._for_its_cost(gain, domain, seed)
         if len(self._surrogates.baseline) and kind.is_logarithmic:
             gain = self._near_the_baseline(gain)
+        best = partial(self._best, clearance=clearance, is_log_gain=kind.is_logarithmic)
         if log_trials is None or not kind.is_logarithmic:
-            return self._best(gain, domain, taken, seed, clearance)
-        return self._best(lambda X: gain(X) - log_trials(X[:, 0]), domain, taken, seed, clearance)
+            return best(gain, domain, taken, seed)
+        return best(lambda X: gain(X) - log_trials(X[:, 0]), domain, taken, seed)
 
     def optimum(self, domain: Domain, seed: int, caution: float) -> Tensor:
         """Return the `1 x d` point with the best prediction that should meet the constraints.
@@ -116,6 +117,7 @@ class Search:
         seed: int,
         clearance: float = 0.0,
         hints: Tensor | None = None,
+        is_log_gain: bool = False,
     ) -> Tensor:
         starts = [scattered(self._incumbents(), _NEAR_REACHES, seed)]
         starts += [self._surrogates.stable.data(o).starts() for o in self._config.objectives]
@@ -127,6 +129,7 @@ class Search:
             seed=seed,
             clearance=clearance,
             smooth=self._spec.kind.is_smooth and not has_ample_calls(self._surrogates),
+            is_log_gain=is_log_gain,
         )
         # An emulator may miss a small safe region that the simulator itself would show.
         if not (self._surrogates.oracles and (len(ranked) or domain.margin)):

@@ -114,3 +114,12 @@ def test_a_taken_corner_is_not_suggested_again():
     corner = double([[1, 1]])
     best = search(closeness([2, 2]), Domain(double([[0, 0], [1, 1]])), corner)[0]
     assert 0 < (best - corner).abs().max() < 0.2
+
+
+def test_a_criterion_with_small_values_is_still_climbed_to_its_peak():
+    def valley(X):
+        x, y = X.squeeze(1).T
+        return -0.05 * ((x - 0.7) ** 2 + 30 * (y - x**2) ** 2)
+
+    best = search(valley, Domain(double([[0, 0], [1, 1]])))[0]
+    assert best.tolist() == pytest.approx([0.7, 0.49], abs=0.01)
