@@ -50,6 +50,13 @@ def test_method_minimises_in_batches_reports_and_reloads(method, simulations, tm
     assert suggest(restored) == suggest(client)
 
 
+@pytest.mark.parametrize("fitting", ["ml", "bounded", "slice"])
+def test_a_fitting_that_ignores_the_priors_still_trusts_the_close_table(fitting, simulations):
+    method = Method(model="local-gain", acquisition="wmei", fitting=fitting)
+    weights = trust(attach_random(new_client(simulations, method=method), 8))["weight"]
+    assert weights["close"] > 0.7
+
+
 @pytest.mark.parametrize("method", INFORMED)
 def test_method_maximises_from_a_single_result(method, simulations):
     client = new_client(simulations, method=method, objective="cost", initial_trials=1)

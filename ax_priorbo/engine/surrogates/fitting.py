@@ -1,6 +1,7 @@
 """The ways to set a GP's hyperparameters that a method can name."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,12 +42,14 @@ class Fitting:
     Attributes:
         fit: Returns the fitted GP.
         samples: Whether that is a batch of equally likely samples.
+        ignores_priors: Whether its values may lie far out in the hyperparameters' priors.
         warm_starts: Whether it needs its values noted, as the next fit's start.
         in_rounds: Whether several length-scales take turns.
     """
 
     fit: Callable[[Any, FitOptions], Any]
     samples: bool = False
+    ignores_priors: bool = False
     warm_starts: bool = False
     in_rounds: bool = False
 
@@ -65,14 +68,14 @@ def _bounded(gp: Copyable, options: FitOptions) -> Copyable:
 
 
 def _slice(gp: Copyable, _: FitOptions) -> Copyable:
-    fit_ml(gp)
-    members = torch.arange(gp.batch_shape.numel())
-    chains = gp.representatives(CHAINS) if isinstance(gp, LocalGainGP) else members.repeat(CHAINS)
-    return sample_hyperparameters(gp, _KEPT, members=chains, thinning=_THINNING)
+    chains = torch.arange(gp.batch_shape.numel()).repeat(CHAINS)
+    if isinstance(gp, LocalGainGP):
+        chains = fit_map(deepcopy(gp)).representatives(CHAINS)
+    return sample_hyperparameters(fit_ml(gp), _KEPT, members=chains, thinning=_THINNING)
 
 
 MAP = Fitting(_map)
-MAXIMUM_LIKELIHOOD = Fitting(lambda gp, _: fit_ml(gp))
+MAXIMUM_LIKELIHOOD = Fitting(lambda gp, _: fit_ml(gp), ignores_priors=True)
 SLICE_SAMPLING = Fitting(_slice, samples=True)
-BOUNDED = Fitting(_bounded, warm_starts=True)
+BOUNDED = Fitting(_bounded, ignores_priors=True, warm_starts=True)
 ENSEMBLE = Fitting(_map, in_rounds=True)

@@ -151,9 +151,13 @@ def local_gain_members(gp: LocalGainGP, committee: Committee, data: TrainingData
 
 def local_gain(data: TrainingData, spec: ModelSpec) -> Members:
     """Return the members of `auto`, with any fitting."""
-    unfitted = local_gain_gp(data, data.observations.settled, rough=data.noisy)
-    gp = spec.fitting.fit(unfitted, spec.options)
-    return local_gain_members(gp, Committee([gp]) if spec.fitting.samples else gp.committee(), data)
+    unfitted = partial(local_gain_gp, data, data.observations.settled, rough=data.noisy)
+    gp = spec.fitting.fit(unfitted(), spec.options)
+    committee = Committee([gp]) if spec.fitting.samples else gp.committee()
+    if spec.fitting.ignores_priors and data.sources:
+        # Weights count the priors, and the member that fits best strays furthest from them.
+        committee = Committee([*committee.models], fit_map(unfitted()).weights())
+    return local_gain_members(gp, committee, data)
 
 
 def kriging(data: TrainingData, spec: ModelSpec) -> Members:
