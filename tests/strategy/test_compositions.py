@@ -49,8 +49,8 @@ def test_compositions_like_auto_allow_for_noise_and_serve_several_objectives(met
 
 @pytest.mark.parametrize("name", ["auto", "plain"])
 def test_several_objectives_refuse_a_methods_rule_as_they_do_any(name):
-    client = new_client(objective=TWO, method=replace(METHODS[name], replication="auto"))
-    with pytest.raises(UnsupportedError, match="one best setting"):
+    client = new_client(objective=TWO, method=replace(METHODS[name], replication="inc"))
+    with pytest.raises(UnsupportedError, match="ranks the settings by one objective"):
         suggest(client)
 
 

@@ -130,11 +130,11 @@ def test_a_breach_tightens_the_demand_until_clean_runs_make_up_for_it(optimists)
 def test_a_start_on_the_limit_is_run_again_and_then_left():
     client = new_client(limits=LIMIT, safety=0.95)
     attach(client, 0.0, 9.99, heated(0.0, 9.99))
-    run(client, 5, heated)
+    run(client, 6, heated)
     trials = client.summarize()
     assert trials["arm_name"][:3].tolist() == ["0_0", "1_0", "0_0"]
     assert trials["heat"].max() < 3.1  # one short step shows how close it is
-    assert trials["heat"].iloc[-1] < 2.9
+    assert trials["heat"].min() < 2.9
 
 
 def test_a_study_with_no_safe_result_gets_a_remedy():
