@@ -65,13 +65,16 @@ class Speed(Timed):
                 self.method, replace(four, simulations=lambda: many), seed, through_ax=True
             ),
         }
-        at_first = {
-            "auto, 4 tables": tuner_for(self.method, four, seed, through_ax=True),
-            "Ax's transfer, 4 x 50 rows": ax_peers.transfer(four, seed, tables.cut(four, 50, seed)),
-        }
         tasks = {
             "emulators": pd.Series(training),
             "suggestion": _suggesting(four, in_a_study, self.evaluations - len(four.starts)),
-            "early suggestion": _suggesting(four, at_first, _FEW),
         }
+        if seed == 0:  # it takes minutes, and one seed shows so large a ratio
+            at_first = {
+                "auto, 4 tables": tuner_for(self.method, four, seed, through_ax=True),
+                "Ax's transfer, 4 x 50 rows": ax_peers.transfer(
+                    four, seed, tables.cut(four, 50, seed)
+                ),
+            }
+            tasks["early suggestion"] = _suggesting(four, at_first, _FEW)
         return pd.concat(tasks, names=["task", "contender"]).rename("seconds").reset_index()

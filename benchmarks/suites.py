@@ -293,7 +293,7 @@ SUITES = {
         ),
     ),
     "speed": Suite(
-        runs=_grid(["hartmann-all"], ["auto"], 1, 30, speed.Speed),
+        runs=_grid(["hartmann-all"], ["auto"], 5, 30, speed.Speed),
         summary=timing.summary,
         plot=None,
         timed=True,
