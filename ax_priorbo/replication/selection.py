@@ -11,6 +11,9 @@ from ax_priorbo.replication.outlook import Outlook
 
 _CAUTION = 0.05  # settings are compared by this quantile of their objective
 _PREFERRED_FEASIBILITY = 0.95
+# Nor is a setting picked whose chance trails another's by this much. The few draws in which a far
+# better result was an outlier would otherwise decide, once they pass the quantile.
+_MOST_SHORTFALL = 0.8
 
 
 class Selection:
@@ -61,6 +64,7 @@ class Selection:
         cautious = np.quantile(self._objective.draws, _CAUTION, axis=0)
         for least in (max(_PREFERRED_FEASIBILITY, self.least), self.least):
             if (safe := self.feasibility >= least).any():
+                safe &= self.chances >= self.chances[safe].max() - _MOST_SHORTFALL
                 return int(np.where(safe, cautious, -np.inf).argmax())
         return None
 

@@ -15,6 +15,13 @@ def next_run(selection, pending=0, allowed=True):
     return selection.next_run(np.broadcast_to(pending, size), np.broadcast_to(allowed, size))
 
 
+def test_a_small_chance_of_an_outlier_does_not_outweigh_a_far_better_result():
+    draws, noise, _ = outlook([0.0, 8.0], [0.1, 1.0])
+    draws[: len(draws) // 16, 1] = -5.0
+    selection = Selection(Outlook(draws, noise), [], 0.1)
+    assert (selection.pick, selection.confidence) == (1, pytest.approx(15 / 16))
+
+
 def test_confidence_is_the_orthant_probability():
     means, root = np.array([1.0, 0.8, 0.3]), np.array([[0.3, 0, 0], [0.2, 0.3, 0], [0, 0.1, 0.5]])
     draws = means + np.random.default_rng(0).normal(size=(200_000, 3)) @ root.T

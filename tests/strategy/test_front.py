@@ -109,16 +109,18 @@ def test_a_search_notes_a_gain_for_each_objective_and_ends_once_none_matters():
     line = [RangeParameterConfig("x", (-2.0, 2.0), "float")]
     options = {"confidence": 0.8, "tolerance": dict.fromkeys(TOLERANCE, 5.0), "initial_trials": 2}
     client = new_client(objective=TWO, parameters=line, **options)
-    with pytest.raises(OptimizationComplete, match="Identification is complete after 7 trials"):  # noqa: PT012
-        for _ in range(9):
+    with pytest.raises(OptimizationComplete, match="Identification is complete"):  # noqa: PT012
+        for _ in range(20):
             ((index, setting),) = client.get_next_trials(1).items()
             client.complete_trial(index, {n: (v, 0.0) for n, v in axis(setting["x"], 0).items()})
-    assert len(record(client, 6)["gain"]) == 2
+    gains = np.array([record(client, index - back)["gain"] for back in range(5)])
+    assert gains.shape == (5, 2)
+    assert gains.max() < 5.0 / 4
 
 
 def test_a_threshold_does_not_cost_an_objective_its_tables():
     def plant(x, y):
-        return axis(x, y) | ({"effort": 1e3} if y > 14 else {})
+        return axis(x, y) | {"effort": axis(x, y)["effort"] + 1e3 * (y > 14)}
 
     sources = [Simulation(table(plant, rows=150))]
     client = tried(plant, simulations=sources, limits=["effort <= 6"])

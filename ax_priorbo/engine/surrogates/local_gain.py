@@ -106,5 +106,8 @@ class LocalGainSurrogate(Surrogate):
     def _fitted(
         self, variances: Tensor, rough: bool, noise: UnknownNoise | None = None
     ) -> LocalGainGP:
-        unfitted = partial(local_gain_gp, self.data, variances, rough, noise)
-        return self._fallback.fitted(lambda: fit_contenders(unfitted()), unfitted)
+        data = self.data
+        unfitted = partial(local_gain_gp, data, variances, rough, noise)
+        # A safety margin and a change of the plant rest on hyperparameters that settle late.
+        coarse = not (data.cautious or data.cube.context or data.ages is not None)
+        return self._fallback.fitted(lambda: fit_contenders(unfitted(), coarse=coarse), unfitted)

@@ -16,7 +16,7 @@ from ax_priorbo.models.fitting.map import fit_map, fit_within
 from ax_priorbo.models.kernels.base import LARGE
 from ax_priorbo.models.local_gain import LocalGainGP
 
-_FACTR = 3e12  # ends within 0.04 of the log posterior's maximum, which moves no weight that matters
+_COARSE_FACTR = 3e12  # ends within 0.04 of the log posterior's maximum, which hardly moves a weight
 _TO_FIT, _FOR_CURVATURE = 150, 75  # points
 _LEAST_CURVATURE = 2.0
 _FIRST_ITERATIONS, _MOST_ITERATIONS = 15, 30
@@ -33,14 +33,15 @@ class _SettledError(Exception):
     pass
 
 
-def fit_contenders(model: LocalGainGP) -> LocalGainGP:
+def fit_contenders(model: LocalGainGP, *, coarse: bool = False) -> LocalGainGP:
     """Fit as `fit_map` does or, beyond 200 points, fully fit only the members that may matter.
 
-    The result is deterministic, and the model is returned.
+    A `coarse` fit of a small study stops sooner. The result is deterministic, and the model is
+    returned.
     """
     size = len(model.train_X)
     if size <= LARGE:
-        return fit_within(model, _FACTR)
+        return fit_within(model, _COARSE_FACTR) if coarse else fit_map(model)
     fit_map(_subset(model, _TO_FIT), max_iterations=_FIRST_ITERATIONS)
     hessians = FlatView(_subset(model, _FOR_CURVATURE)).hessian()
     curvatures = hessians.diagonal(axis1=1, axis2=2) * size / _FOR_CURVATURE

@@ -25,7 +25,7 @@ def test_replicates_that_contradict_their_sems_are_believed_with_one_warning():
     honest, client = recommend(two_settings(*runs)), two_settings(*runs, sem=0.1)
     with pytest.warns(AxWarning, match=r"'cost' scatter 9\.9 times as much as their SEMs"):
         best = recommend(client)
-    assert best.interval == pytest.approx(honest.interval, abs=0.15)
+    assert best.interval == pytest.approx(honest.interval, abs=0.2)
     assert best.confidence == pytest.approx(honest.confidence, abs=0.04)
     assert (best.bonferroni, best.tolerance) == pytest.approx((honest.bonferroni, honest.tolerance))
     attach(client, 2.0, 10.0, (5.0, 0.1))

@@ -55,6 +55,12 @@ def test_the_quick_fit_predicts_and_weighs_as_the_full_one(noise, clustered):
     )
 
 
+def test_a_coarse_fit_weighs_the_members_as_the_full_one_does():
+    full = fit_map(LocalGainGP(*study(30), prior=tables))
+    coarse = fit_contenders(LocalGainGP(*study(30), prior=tables), coarse=True)
+    assert coarse.weights().tolist() == pytest.approx(full.weights().tolist(), abs=0.02)
+
+
 def test_a_small_study_gets_the_full_fit_and_all_particles():
     full, quick = (f(LocalGainGP(*study(30), prior=tables)) for f in (fit_map, fit_contenders))
     assert (FlatView(quick).read() == FlatView(full).read()).all()
