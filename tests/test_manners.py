@@ -5,6 +5,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
+import pytest
 import torch
 
 from ax_priorbo import Simulation, load, recommend, save, trust, write_report
@@ -34,6 +35,7 @@ def whole_study(folder):
     return before, global_state(), [*map(str, seen)]
 
 
+@pytest.mark.slow
 def test_a_whole_study_is_quiet_and_leaves_global_state_alone(tmp_path, capfd, monkeypatch):
     # In a process that has loaded SUMO's OpenBLAS, BoTorch's optimiser can reset torch's threads.
     monkeypatch.setenv("OMP_WAIT_POLICY", "PASSIVE")  # spinning threads crawl on busy cores

@@ -111,6 +111,7 @@ def test_the_gradient_equals_finite_differences(name):
     assert torch.autograd.gradcheck(criterion, PROBES[:5].clone().requires_grad_())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["log", "log-noisy"])
 @pytest.mark.parametrize(
     "model", [lambda: SingleTaskGP(X, Y), lambda: LocalGainGP(X, Y, prior=both), kriging]

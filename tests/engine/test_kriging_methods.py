@@ -72,6 +72,7 @@ def test_the_models_optimum_meets_the_constraints():
     assert -0.15 < recommend(client, untested=True).parameters["x"] < 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fitting", ["ml", "slice", "bounded", "ensemble"])
 @pytest.mark.parametrize("acquisition", ["ei", "kgcp"])
 @pytest.mark.parametrize("informed", [False, pytest.param(True, marks=pytest.mark.slow)])

@@ -57,6 +57,7 @@ def test_a_fitting_that_ignores_the_priors_still_trusts_the_close_table(fitting,
     assert weights["close"] > 0.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", INFORMED)
 def test_method_maximises_from_a_single_result(method, simulations):
     client = new_client(simulations, method=method, objective="cost", initial_trials=1)
@@ -143,6 +144,7 @@ def with_axs_generator(criterion, objective, **options):
     return client
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("criterion", [WMEI, MLEI, UtilityMean, AEI, EQI, LogKGCP, LogNoisyKGCP])
 def test_criteria_work_in_axs_own_generator(criterion, tmp_path):
     save(with_axs_generator(criterion, "-cost"), tmp_path / "study.json")

@@ -26,6 +26,7 @@ def test_a_rule_acts_alike_in_the_method_and_beside_it(name, simulations):
     assert noisy_trials(tables, method=replace(method, acquisition="aei")) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method",
     [

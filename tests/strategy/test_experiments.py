@@ -31,6 +31,7 @@ def test_a_weighted_sum_is_one_objective(optimists):
     assert set(client.predict([best.parameters])[0]) == {"cost", "heat"}
 
 
+@pytest.mark.slow
 def test_several_objectives_spread_along_the_front(optimists, tmp_path):
     client = new_client(optimists, objective="-cost, -heat", limits=["cost <= 12", "heat <= 4"])
     run(client, 8, heated)

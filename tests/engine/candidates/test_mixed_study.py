@@ -28,6 +28,7 @@ def test_a_study_with_an_integer_and_a_category_reaches_the_search(rules):
     assert phases(client) == ["initial"] * 5 + ["search"] * 3
 
 
+@pytest.mark.slow
 def test_it_does_so_with_a_scipy_that_botorch_has_not_tested():
     script = """
 import sys, pytest, scipy

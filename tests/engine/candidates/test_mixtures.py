@@ -45,6 +45,7 @@ def check(client, settings):
     assert len(pd.DataFrame(settings).round(7).drop_duplicates()) == len(settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kinds", ["fff", "iii", "iif", "ddd", "DDD", "cic", "iiif"])
 @pytest.mark.parametrize(
     "rules",

@@ -53,6 +53,7 @@ def test_a_table_whose_cliff_hides_the_optimum_is_overcome():
     assert recommend(client).parameters["x"] == pytest.approx(-1, abs=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "kgcp"])
 @pytest.mark.parametrize("count", [1, 4, 20])
 @pytest.mark.parametrize("sign", [1, -1])

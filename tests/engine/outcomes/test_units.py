@@ -67,6 +67,7 @@ def test_a_safe_study_without_tables_takes_the_same_steps_from_any_zero(zero):
     np.testing.assert_allclose(steps(zero), steps(0.0), atol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("units", [lambda y: y + 1e4, lambda y: y / 1e3, lambda y: 1e3 * y - 7])
 def test_the_first_trials_beside_a_cliff_need_no_common_units(units):
     simulation = Simulation(table(lambda x, y: steep(x, y, edge=1.3), rows=120))

@@ -176,6 +176,7 @@ EDITS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edit", EDITS)
 def test_new_trials_replicates_and_the_recommendation_obey_an_edited_space(edit):
     client, (change, allowed) = new_client(confidence=0.99, budget=15), EDITS[edit]

@@ -66,6 +66,7 @@ def test_one_outlier_does_not_decide_between_replicated_settings(outlier):
     assert best.mean == pytest.approx(5, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("unit", "expected"), [(0.01, 0.06), (1, 0.1), (1000, 0.12)])
 def test_the_default_tolerance_follows_the_tables_range_up_to_the_noise(unit, expected):
     client = new_client([Simulation(table(lambda x, y: unit * bowl(x, y)))])

@@ -66,6 +66,7 @@ def test_algorithm_7_stops_at_the_bonferroni_figure():
     assert 20 <= len(arms(client)) < 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["auto", "inc"])
 @pytest.mark.filterwarnings("ignore:.* show a trend")  # a false alarm, with this noise
 def test_a_higher_budget_goes_back_to_searching(rule, tmp_path):

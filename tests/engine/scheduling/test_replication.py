@@ -52,6 +52,7 @@ def test_parallel_rounds_each_get_their_runs():
     assert [rounds[index] for index in early] == [4] * len(early) != []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", RULES)
 @settings(max_examples=3)
 @given(seed=st.integers(0, 99), batch=st.integers(1, 7), confidence=st.sampled_from([0.99, None]))
@@ -68,6 +69,7 @@ def test_the_budget_holds_with_batches_failures_and_late_results(rule, seed, bat
     assert recommend(client).runs >= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", RULES)
 def test_a_study_reloaded_before_every_trial_is_the_same_study(rule, tmp_path):
     def study(between):
@@ -89,6 +91,7 @@ def test_a_study_reloaded_before_every_trial_is_the_same_study(rule, tmp_path):
     assert study(reloaded) == study(lambda client: client)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("batch", [1, 4])
 def test_results_with_sem_0_are_never_replicated(rule, batch):
@@ -118,6 +121,7 @@ def test_auto_measures_the_noise_and_leaves_a_quiet_plant_alone(simulations):
     assert phases(noisy).count("replicate") >= 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_races_and_recommends(method, simulations):
     tables = simulations if METHODS[method].uses_simulations else ()
@@ -127,6 +131,7 @@ def test_every_method_races_and_recommends(method, simulations):
     assert bowl(**recommend(client).parameters) < 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["sko", "spo", "spo-ocba", "smac", "spo+"])
 def test_moosbauers_methods_bring_their_rule_and_improve(method):
     client = attach_random(new_client(method=method, budget=44), 12, noisy_bowl(0.1))
@@ -136,6 +141,7 @@ def test_moosbauers_methods_bring_their_rule_and_improve(method):
     assert bowl(**recommend(client).parameters) < start
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["local-gain", "nugget", "interpolating", "forest", "pik"])
 @pytest.mark.parametrize("acquisition", ["aei", "eqi", "cb", "mean"])
 def test_criteria_and_surrogates_compose(model, acquisition, simulations):
@@ -147,6 +153,7 @@ def test_criteria_and_surrogates_compose(model, acquisition, simulations):
     assert min(bowl(**first), bowl(**second)) < 9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "pik-ei-m", "spo", "sek-pgei"])
 @pytest.mark.parametrize("reported", [None, 0.4])
 def test_five_rows_give_the_model_of_their_mean_and_sem(method, reported, simulations):

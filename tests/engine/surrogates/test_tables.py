@@ -5,6 +5,7 @@ from ax_priorbo import Simulation, recommend, revise, trust
 from tests.studies import attach, attach_random, bowl, heated, new_client, run, suggest, table
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [1e6, -1e-3])
 def test_other_units_and_the_opposite_sign_still_guide(factor):
     client = new_client([Simulation(table(lambda x, y: factor * bowl(x, y) + 40), name="odd")])

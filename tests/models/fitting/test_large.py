@@ -38,6 +38,7 @@ def density_and_coverage(gp, X):
     return density.item(), covered.double().mean().item()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clustered", [False, True])
 @pytest.mark.parametrize("noise", [0.0, 0.1])
 def test_the_quick_fit_predicts_and_weighs_as_the_full_one(noise, clustered):

@@ -67,6 +67,7 @@ def test_both_routines_give_one_fit_in_as_many_evaluations(fit, batched, monkeyp
     assert fitted() == (pytest.approx(expected, abs=1e-9), evaluations)
 
 
+@pytest.mark.slow
 def test_the_package_fits_with_a_scipy_that_breaks_botorchs_routine():
     script = """
 import sys, scipy
