@@ -75,7 +75,7 @@ def test_the_models_optimum_meets_the_constraints():
 @pytest.mark.slow
 @pytest.mark.parametrize("fitting", ["ml", "slice", "bounded", "ensemble"])
 @pytest.mark.parametrize("acquisition", ["ei", "kgcp"])
-@pytest.mark.parametrize("informed", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("informed", [False, True])
 def test_fittings_compose_with_criteria_and_simulations_and_reload(
     fitting, acquisition, informed, simulations, tmp_path
 ):

@@ -49,7 +49,7 @@ def check(client, settings):
 @pytest.mark.parametrize("kinds", ["fff", "iii", "iif", "ddd", "DDD", "cic", "iiif"])
 @pytest.mark.parametrize(
     "rules",
-    [pytest.param(PAIR, marks=pytest.mark.slow), ["a + b + c == 100"]],
+    [PAIR, ["a + b + c == 100"]],
     ids=["pair", "equality"],
 )
 def test_a_mixture_is_searched_on_its_plane(kinds, rules):
