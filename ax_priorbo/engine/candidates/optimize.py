@@ -19,9 +19,9 @@ Acquisition = Callable[[Tensor], Tensor]
 _RAW_SAMPLES, _RAW_ROWS = 512, 4096
 _RESTARTS = 10
 _START_SPACING = 0.1
-# L-BFGS-B's tolerances. On the logarithm of a gain, the loose one ends within 2 % of the peak.
+# L-BFGS-B's tolerances. On the logarithm of a gain, the coarse one ends within 2 % of the peak.
 # Elsewhere it would stop at once wherever the values are small.
-_FACTR, _FACTR_OF_LOG_GAIN = 1e11, 1e13
+_FACTR, _COARSE_FACTR = 1e11, 1e13
 _DISCRETE_STEPS = 10
 _FOCUS_REACHES, _FOCUS_SAMPLES = (0.2, 0.1, 0.05, 0.02), 32
 _BARRIER_SLOPE = 20.0
@@ -37,7 +37,7 @@ def ranked_candidates(
     seed: int,
     clearance: float = 0.0,
     smooth: bool = True,
-    is_log_gain: bool = False,
+    coarse: bool = False,
 ) -> Tensor:
     """Return admitted points that are not yet taken, best first; none if the domain is used up.
 
@@ -53,7 +53,7 @@ def ranked_candidates(
         clearance: How far to stay from them as well, unless the domain is searched in full.
         smooth: Whether it has a gradient. If not, ever smaller random steps climb it, as
             they do in a long list.
-        is_log_gain: Whether it is the logarithm of a gain, whose peak need not be found exactly.
+        coarse: Whether to stop climbing sooner. Only the logarithm of a gain allows that.
     """
     enumerable = domain.size <= MOST_TO_ENUMERATE
     clearance = SAME_POINT if enumerable else max(clearance, SAME_POINT)
@@ -78,7 +78,7 @@ def ranked_candidates(
     starts = _spaced(raw, domain)
     if is_listed or not smooth:
         return _focus(rank, domain, starts, seed)
-    climb = partial(_climb, acquisition, domain, _FACTR_OF_LOG_GAIN if is_log_gain else _FACTR)
+    climb = partial(_climb, acquisition, domain, _COARSE_FACTR if coarse else _FACTR)
     best = rank(torch.cat([climb(starts, hold=domain.categorical), starts]))
     if domain.levels:
         x = best[0]

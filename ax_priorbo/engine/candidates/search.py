@@ -69,7 +69,9 @@ class Search:
             gain = self._for_its_cost(gain, domain, seed)
         if len(self._surrogates.baseline) and kind.is_logarithmic:
             gain = self._near_the_baseline(gain)
-        best = partial(self._best, clearance=clearance, is_log_gain=kind.is_logarithmic)
+        # A moving optimum is followed by small gains, which a coarse climb would lag behind.
+        coarse = kind.is_logarithmic and not self._surrogates.changes
+        best = partial(self._best, clearance=clearance, coarse=coarse)
         if log_trials is None or not kind.is_logarithmic:
             return best(gain, domain, taken, seed)
         return best(lambda X: gain(X) - log_trials(X[:, 0]), domain, taken, seed)
@@ -117,7 +119,7 @@ class Search:
         seed: int,
         clearance: float = 0.0,
         hints: Tensor | None = None,
-        is_log_gain: bool = False,
+        coarse: bool = False,
     ) -> Tensor:
         starts = [scattered(self._incumbents(), _NEAR_REACHES, seed)]
         starts += [self._surrogates.stable.data(o).starts() for o in self._config.objectives]
@@ -129,7 +131,7 @@ class Search:
             seed=seed,
             clearance=clearance,
             smooth=self._spec.kind.is_smooth and not has_ample_calls(self._surrogates),
-            is_log_gain=is_log_gain,
+            coarse=coarse,
         )
         # An emulator may miss a small safe region that the simulator itself would show.
         if not (self._surrogates.oracles and (len(ranked) or domain.margin)):

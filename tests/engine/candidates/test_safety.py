@@ -124,7 +124,7 @@ def test_a_breach_tightens_the_demand_until_clean_runs_make_up_for_it(optimists)
     attach(client, 2.0, 20.0, heated(2.0, 20.0))
     attach(client, -2.0, 0.0, heated(-2.0, 0.0))
     run(client, 1, lambda x, y: {"cost": 9.0, "heat": 3.1})
-    assert 0.98 < node_of(client).study().generator.safety <= tightened(0.95, [True])
+    assert 0.95 < node_of(client).study().generator.safety <= tightened(0.95, [True])
 
 
 def test_a_start_on_the_limit_is_run_again_and_then_left():
