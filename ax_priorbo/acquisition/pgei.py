@@ -98,7 +98,7 @@ def estimate_guidance(model: DenseGP, prior: Prior | MismatchGP, *, seed: int = 
             their fitted `MismatchGP`, which then predicts each held-out result from the others.
         seed: For the splits.
 
-    Example:
+    Examples:
         >>> X = torch.linspace(0, 1, 8, dtype=torch.double).unsqueeze(-1)
         >>> gp = fit_map(KrigingGP(X, torch.sin(6 * X)))
         >>> guidance = estimate_guidance(gp, prior=lambda X: torch.sin(6 * X + 0.1))

@@ -60,7 +60,7 @@ def write_report(
     `units` gives those of parameters, metrics, constants and signals by name, where the tables
     do not.
 
-    Example:
+    Examples:
         >>> write_report(client, "report.html", units={"gain": "A/rad"})
     """
     client = as_client(client)

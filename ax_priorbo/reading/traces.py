@@ -65,7 +65,7 @@ def read_trace(
         encoding: For a text file whose code page is guessed wrongly.
         decimal: "." or ",", for a file whose numbers could be read in two ways.
 
-    Example:
+    Examples:
         >>> _ = Path("scope.csv").write_text("t [ms],CH1\n0,0.0\n10,0.6\n20,0.9\n")
         >>> read_trace("scope.csv").rename(columns={"CH1": "speed"})
            time  speed

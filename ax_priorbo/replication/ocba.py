@@ -23,7 +23,7 @@ def ocba_allocation(
         tolerance: Added to each setting's gap to the best, so that near ties do not take all.
         allowed: Which settings may run again; by default, all that contend.
 
-    Example:
+    Examples:
         >>> tally = Tally(counts=[4, 4, 4], means=[1.0, 0.5, -2.0], variances=[0.5, 0.5, 0.5])
         >>> ocba_allocation(tally, budget=10).tolist()
         [5, 5, 0]
@@ -73,7 +73,7 @@ def bonferroni(tally: Tally, pick: int | None = None, *, tolerance: float = 0.0)
         pick: The selected setting; by default, the one with the best mean.
         tolerance: The difference that does not matter.
 
-    Example:
+    Examples:
         >>> tally = Tally(counts=[4, 4, 4], means=[1.0, 0.5, -2.0], variances=[0.5, 0.5, 0.5])
         >>> round(bonferroni(tally), 2)
         0.84

@@ -56,7 +56,7 @@ def sweep(
         refine: Whether to spend most rows, in rounds, where the simulator does well by the client's
             objectives and limits. Otherwise all of them are a Sobol design.
 
-    Example:
+    Examples:
         >>> table = sweep(client, lambda gain: {"cost": (gain - 2.4) ** 2}, 30, refine=True)
         >>> revise(client, add_simulations=[table])
     """

@@ -41,7 +41,7 @@ def step_metrics(
         in seconds; and the error's integrals `iae`, `ise` and `itae`. A time that the trace does
         not reach is `(duration, math.inf)`, which a study reads as "at least this bad".
 
-    Example:
+    Examples:
         >>> time = np.linspace(0, 10, 1001)
         >>> metrics = step_metrics({"time": time, "speed": 1 - np.exp(-time)}, "speed", 1.0)
         >>> round(metrics["rise_time"], 1), round(metrics["settling_time"], 1)

@@ -32,7 +32,7 @@ class EarlierStudy(UnitTable):
         name: How `trust` calls it. The default is the experiment's name, or "earlier study".
         simulators: For a file, as for `load`.
 
-    Example:
+    Examples:
         >>> strategy = prior_strategy([EarlierStudy(client, name="unit 1")])  # for the next unit
     """
 

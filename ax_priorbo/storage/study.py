@@ -32,7 +32,7 @@ def save(client: Client, path: str | os.PathLike[str]) -> None:
 
     The file is replaced in one step: if anything fails, what was there before is untouched.
 
-    Example:
+    Examples:
         >>> save(client, "study.json")
     """
     if not isinstance(client, Client):
@@ -58,7 +58,7 @@ def load(path: str | os.PathLike[str], *, simulators: Iterable[Simulator] = ()) 
     A file holds no function. `simulators` gives the study its own back, by their names. Without
     them it opens whole, but they cannot be run or fitted to new trials.
 
-    Example:
+    Examples:
         >>> save(client, "study.json")
         >>> recommend(load("study.json", simulators=[simulator])).parameters
         {'gain': 2.5}

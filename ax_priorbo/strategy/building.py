@@ -102,7 +102,7 @@ def prior_strategy(
         formulas: Metrics that follow from others, for the objective or a limit, such as
             `{"miss": "abs(width - 3)"}`. Trials and simulations then need only their inputs.
 
-    Example:
+    Examples:
         >>> client.set_generation_strategy(prior_strategy([simulator], budget=20, seed=0))
         >>> trials = client.get_next_trials(max_trials=1)
     """
@@ -152,7 +152,7 @@ def revise(
     `context`, `max_step`, `parameter_constraints`, `formulas` and a `tolerance` by name replace the
     earlier ones; an empty one removes them.
 
-    Example:
+    Examples:
         >>> revise(client, budget=40, confidence=0.9)
     """
     arguments = dict(locals())

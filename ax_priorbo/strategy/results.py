@@ -34,7 +34,7 @@ def recommend(
     With several objectives, return the `Front` of the tested settings. `untested` and `at` then add
     the model's own trade-offs to those that are compared.
 
-    Example:
+    Examples:
         >>> recommend(client).parameters
         {'gain': 2.5}
     """
@@ -60,7 +60,7 @@ def trust(client: AnyClient, *, metric: str | None = None) -> pd.DataFrame:
     Both are about the objective, or the mean over several. `metric` names one of those instead, or
     one with an outcome constraint.
 
-    Example:
+    Examples:
         >>> trust(client)["weight"].idxmax()
         'rigid'
     """
@@ -76,7 +76,7 @@ def fitted_constants(client: AnyClient) -> pd.DataFrame:
     an end of that range. A model that lacks an effect bends its constants to make up for it, so
     they need not be the plant's. The papers' methods fit no constants, so under them this raises.
 
-    Example:
+    Examples:
         >>> fitted_constants(client)["estimate"].round(2).tolist()
         [1.25]
     """

@@ -41,7 +41,7 @@ def attach_trace(
         encoding: For a text file whose code page is guessed wrongly.
         decimal: "." or ",", for a file whose numbers could be read in two ways.
 
-    Example:
+    Examples:
         >>> index = client.attach_trial({"gain": 2.0})
         >>> attach_trace(client, index, {"time [ms]": [0, 10, 20], "speed": [0.0, 0.6, 0.9]})
         >>> status = client.complete_trial(index, {"cost": 0.25, "effort": 2.0})

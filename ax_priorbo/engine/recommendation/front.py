@@ -41,7 +41,7 @@ class TradeOff:
 class Front:
     """The settings to choose from when there are several objectives, and how sure that list is.
 
-    Example:
+    Examples:
         >>> client.configure_optimization("-cost, -effort")
         >>> front = recommend(client)
         >>> [each.parameters["gain"] for each in front.settings if each.mean["effort"] < 2]

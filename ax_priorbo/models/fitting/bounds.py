@@ -46,7 +46,7 @@ def data_bounds(
         iterations: How many the optimisation may take; the least noise is the most over this.
         categorical: Columns of `X` that hold category codes.
 
-    Example:
+    Examples:
         >>> X = torch.linspace(0, 1, 8, dtype=torch.double).unsqueeze(-1)
         >>> bounds = data_bounds(X, torch.sin(6 * X), iterations=50)
     """
@@ -87,7 +87,7 @@ def fit_bounded(
         evaluations: The budget of likelihood evaluations, which restarts use up.
         categorical: Input columns that hold category codes.
 
-    Example:
+    Examples:
         >>> X = torch.linspace(0, 1, 8, dtype=torch.double).unsqueeze(-1)
         >>> gp = fit_bounded(KrigingGP(X, torch.sin(6 * X)))
         >>> refitted = fit_bounded(KrigingGP(X, torch.sin(6 * X + 0.1)), start=gp)

@@ -21,7 +21,7 @@ def fit_ml(model: GP, *, evaluations: int = 50) -> GP:
 
     Priors play no part, but the hyperparameters' bounds hold. The result is deterministic.
 
-    Example:
+    Examples:
         >>> X = torch.linspace(0, 1, 8, dtype=torch.double).unsqueeze(-1)
         >>> gp = fit_ml(KrigingGP(X, torch.sin(6 * X)))
     """

@@ -15,7 +15,7 @@ def fit_map(model: GP, *, max_iterations: int = 60) -> GP:
     The runs start from the current values and advance in step, so that one batched evaluation
     serves them all. The result is deterministic.
 
-    Example:
+    Examples:
         >>> X = torch.linspace(0, 1, 8, dtype=torch.double).unsqueeze(-1)
         >>> gp = fit_map(LocalGainGP(X, torch.sin(6 * X), prior=lambda X: torch.sin(6 * X + 0.1)))
     """

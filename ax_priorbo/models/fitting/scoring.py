@@ -90,7 +90,7 @@ def score(model: DenseGP, scoring: Scoring = "monte-carlo", *, seed: int = 0) ->
             averaged over ten splits. `marginal-likelihood` is that of all the results.
         seed: For the splits. Models to be compared need the same one.
 
-    Example:
+    Examples:
         >>> X = torch.linspace(0, 1, 8, dtype=torch.double).unsqueeze(-1)
         >>> gp = fit_map(LocalGainGP(X, torch.sin(6 * X), prior=lambda X: torch.sin(6 * X + 0.1)))
         >>> weights = score(gp, "k-fold").softmax(dim=-1)

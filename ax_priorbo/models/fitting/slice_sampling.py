@@ -62,7 +62,7 @@ def sample_hyperparameters(
             cycles through them.
         thinning: The steps of a chain for each sample that is kept.
 
-    Example:
+    Examples:
         >>> X = torch.linspace(0, 1, 8, dtype=torch.double).unsqueeze(-1)
         >>> gps = sample_hyperparameters(fit_ml(KrigingGP(X, torch.sin(6 * X))), count=20)
         >>> gps.batch_shape

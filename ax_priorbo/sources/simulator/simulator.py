@@ -49,7 +49,7 @@ class Simulator(Source):
         calls: The most that one suggestion may make. The default is 2,000.
         executor: Where to call it. The default is this process.
 
-    Example:
+    Examples:
         >>> def model(gain, mass):
         ...     return {"cost": (gain - 2 * mass) ** 2}
         >>> Simulator(model, constants={"mass": (0.6, 1.8)}, name="rigid")
@@ -125,7 +125,7 @@ class Simulator(Source):
             name: As for `Simulator`. The default is the file's, without `.fmu`.
             calls: The most that one suggestion may make. The default is 2,000.
 
-        Example:
+        Examples:
             >>> Simulator.from_fmu(
             ...     "tank.fmu",
             ...     constants={"lag": (1.0, 8.0)},
