@@ -15,7 +15,10 @@ def outputs_of(notebook):
 def test_it_runs_without_an_error_card_or_a_warning_of_ours(path):
     outputs = outputs_of(executed(path))
     said = "".join(output["text"] for output in outputs if output.get("name") == "stderr")
-    assert "ax_priorbo" not in said
+    ours = [line for line in said.splitlines() if "ax_priorbo" in line]
+    # The traffic's SEMs are too small, and its notebook tells the reader to expect that warning.
+    expected = [line for line in ours if path.stem == "6-traffic" and "as their SEMs say" in line]
+    assert ours == expected
     assert "Failed to compute" not in said
 
 
