@@ -91,7 +91,7 @@ class LocalGainSurrogate(Surrogate):
         if (by_sems := seen.noise_by_sems()) is not None:
             exact = seen.reported.where(seen.reported == 0, math.nan)
             return self._fitted(exact, rough=True, noise=by_sems)
-        if data.cube.context or data.ages is not None:
+        if data.changes:
             return self._gp  # no run repeats, so nothing could tell kinks from noise
         alike = data.noisy and seen.settled.isnan().equal(seen.reported.isnan())
         return self._gp if alike else self._fitted(seen.reported, rough=True)
@@ -109,5 +109,5 @@ class LocalGainSurrogate(Surrogate):
         data = self.data
         unfitted = partial(local_gain_gp, data, variances, rough, noise)
         # A safety margin and a change of the plant rest on hyperparameters that settle late.
-        coarse = not (data.cautious or data.cube.context or data.ages is not None)
+        coarse = not (data.cautious or data.changes)
         return self._fallback.fitted(lambda: fit_contenders(unfitted(), coarse=coarse), unfitted)

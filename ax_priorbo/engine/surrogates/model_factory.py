@@ -119,8 +119,7 @@ def local_gain_gp(
 ) -> LocalGainGP:
     """Return the unfitted members of `auto`, given the results' `n` variances where known."""
     sources, context = data.sources, data.cube.context
-    changes = bool(context) or data.ages is not None
-    model = partial(ChangingGP, context=context, ages=data.ages) if changes else LocalGainGP
+    model = partial(ChangingGP, context=context, ages=data.ages) if data.changes else LocalGainGP
     prior: Prior | None = sources
     centre = data.X.new_zeros(data.count)
     if sources and data.cautious:

@@ -94,6 +94,11 @@ class TrainingData:
         ).rescaled(scale.offset, scale.factor)
 
     @property
+    def changes(self) -> bool:
+        """Whether the plant has a context or may drift."""
+        return bool(self.cube.context) or self.ages is not None
+
+    @property
     def X(self) -> Tensor:
         """The `n x d` settings."""
         return self.observations.X
