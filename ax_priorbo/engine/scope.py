@@ -23,6 +23,7 @@ class StudyScope:
     config: OptimizationConfig
     drifts: bool
     adapts: bool
+    is_past: bool = False
 
     @property
     def inputs(self) -> tuple[Input, ...]:

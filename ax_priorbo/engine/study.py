@@ -76,7 +76,7 @@ class Study:
         self.record = TrialRecord.of(space, config, trials, safe=options.safety is not None)
         options.check_serves(self.record.config)
         self._surrogates: Surrogates | None = None
-        self.has_new_results = True
+        self.has_new_results, self._is_past = True, False
         if earlier and earlier.options is options and earlier.record.results == self.record.results:
             self._surrogates, self.has_new_results = earlier._surrogates, False
 
@@ -85,7 +85,9 @@ class Study:
         record = self.record
         kinds = {"warning": self._warning, "fallback_warning": self._fallback.category}
         trials = [trial for trial in record.trials if trial.index <= index]
-        return Study(self.options, record.space, record.config, trials, earlier=self, **kinds)
+        past = Study(self.options, record.space, record.config, trials, earlier=self, **kinds)
+        past._is_past = True
+        return past
 
     @property
     def surrogates(self) -> Surrogates:
@@ -95,7 +97,7 @@ class Study:
             sources = options.simulations if options.method.uses_simulations else {}
             runs = self.record.results.for_sources()
             adapts = options.model.kind.is_adaptive
-            scope = StudyScope(self.record.space, config, options.plant.drift, adapts)
+            scope = StudyScope(self.record.space, config, options.plant.drift, adapts, self._is_past)
             with as_invalid_source():
                 sources = {name: source.given(runs, scope) for name, source in sources.items()}
             predictors = predictors_for(sources, self.record.space, config, self._warning)

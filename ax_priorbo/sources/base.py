@@ -51,6 +51,10 @@ class Scope(Protocol):
     def adapts(self) -> bool:
         """Whether the method can follow a source that changes. If not, it needs a table."""
 
+    @property
+    def is_past(self) -> bool:
+        """Whether this is the study of an earlier moment, which must not undo what came later."""
+
     def sample(self, count: int, seed: int) -> Sequence[Mapping[str, Any]]:
         """Return up to so many settings, spread over the search space."""
 

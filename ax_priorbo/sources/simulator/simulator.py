@@ -191,7 +191,7 @@ class Simulator(Source):
         """Fit the constants, unless that has been done for these trials or for later ones."""
         digest = _digest(runs, scope)
         memory, caller = self._memory, self._caller(scope)
-        is_due = digest != memory.digest and len(runs) >= memory.trials
+        is_due = digest != memory.digest and not (scope.is_past and memory.design)
         if caller is None and not memory.design:
             raise ValueError(
                 f"Simulator {self._name!r} has not run yet. Give it back by {GIVE_BACK}."

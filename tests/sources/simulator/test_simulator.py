@@ -103,6 +103,17 @@ def test_looking_at_a_study_costs_no_second_fit_and_changes_nothing():
     assert run(plain, 3)[-1] == suggest(watched)
 
 
+@pytest.mark.filterwarnings("ignore:Simulator 'lag'")
+def test_a_trial_that_is_withdrawn_leaves_the_fit_at_once():
+    client = new_client([simulator()])
+    run(client, 2, lambda **setting: model(**setting, lag=1.5, gain=6.0))  # the wrong machine
+    run(client, 1)
+    assert fitted_constants(client).loc[("lag", "gain"), "estimate"] < 10
+    for index in (0, 1):
+        client._experiment.trials[index].mark_stale(unsafe=True)
+    assert dict(fitted_constants(client).loc["lag", "estimate"]) == pytest.approx(TRUTH, rel=0.05)
+
+
 def test_an_executor_gives_the_same_study():
     with ThreadPoolExecutor(2) as threads:
         parallel = run(new_client([simulator(calls=60, executor=threads)]), 2)
