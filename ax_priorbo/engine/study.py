@@ -97,7 +97,9 @@ class Study:
             sources = options.simulations if options.method.uses_simulations else {}
             runs = self.record.results.for_sources()
             adapts = options.model.kind.is_adaptive
-            scope = StudyScope(self.record.space, config, options.plant.drift, adapts, self._is_past)
+            scope = StudyScope(
+                self.record.space, config, options.plant.drift, adapts, self._is_past
+            )
             with as_invalid_source():
                 sources = {name: source.given(runs, scope) for name, source in sources.items()}
             predictors = predictors_for(sources, self.record.space, config, self._warning)

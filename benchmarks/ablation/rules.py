@@ -52,7 +52,7 @@ RULES = {
     "glitch": Rule(
         "setting outliers aside",
         ["glitches"],
-        {"record.record.outliers": _always({})},
+        {"record.screening.outliers": _always({})},
     ),
     "probes": Rule(
         "early replicates to measure the noise",

@@ -5,14 +5,16 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from ax_priorbo.arrays import Array, Counts, Mask
-from ax_priorbo.engine.outcomes.outliers import Fate, outliers
+from ax_priorbo.engine.outcomes.outliers import Fate
 from ax_priorbo.engine.record.objectives import Limit, OptimizationConfig, Quantity
 from ax_priorbo.engine.record.parameters import Setting
+from ax_priorbo.engine.record.results import Results
+from ax_priorbo.engine.record.screening import Outlier, screened
 from ax_priorbo.engine.record.space import SearchSpace
 from ax_priorbo.engine.record.states import estimated, measured
 from ax_priorbo.engine.record.trials import Notes, Outcome, Status, Trial
@@ -20,44 +22,6 @@ from ax_priorbo.replication.tally import Run, Tally
 from ax_priorbo.sources import base
 
 _MOST_FAILURES = 3  # or early stops in a row, after which a setting is left alone
-
-
-class Outlier(NamedTuple):
-    """A value of the run at this place among the trials."""
-
-    run: int
-    quantity: Quantity
-    value: float
-    fate: Fate
-
-
-@dataclass(frozen=True)
-class Results:
-    """All that the models learn from. Two records with equal results share their models.
-
-    Attributes:
-        runs: The setting and outcome of each run that has ended, or broken a limit.
-        ages: How many trials each of these lies before the one after the latest of them.
-        failures: The setting of each run that crashed, or gave no usable objective.
-        hyperparameters: Those that suggested the latest trial to have ended, if they were noted.
-        baseline: The setting that works today, if the search is to stay near it.
-    """
-
-    space: SearchSpace
-    config: OptimizationConfig
-    runs: tuple[tuple[Setting, Outcome], ...]
-    ages: tuple[int, ...]
-    failures: tuple[Setting, ...]
-    hyperparameters: Sequence[Sequence[float]] | None
-    ended: tuple[base.Run, ...] = ()
-    baseline: Setting | None = None
-
-    def for_sources(self) -> list[base.Run]:
-        """Return each trial that has ended, in order, whether it completed, failed or stopped."""
-        return list(self.ended)
-
-    def __eq__(self, other: object) -> bool:
-        return repr(self) == repr(other)  # an unknown SEM is NaN, which equals nothing
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -107,7 +71,7 @@ class TrialRecord:
         values = [
             outcome or estimate for outcome, estimate in zip(outcomes, estimates, strict=True)
         ]
-        found = _outliers(values, numbers, config)
+        found = screened(values, numbers, config)
         for run, quantity, _, fate in found:
             for metric in quantity.signatures if fate is not Fate.KEPT else ():
                 values[run].pop(metric, None)
@@ -382,18 +346,3 @@ class TrialRecord:
         for number, outcome in zip(self.numbers, self.outcomes, strict=True):
             by_setting[number] += [outcome] if outcome else []
         return np.array([*map(holds, by_setting)], dtype=bool)
-
-
-def _outliers(
-    outcomes: Sequence[Outcome], settings: Sequence[int], config: OptimizationConfig
-) -> list[Outlier]:
-    found, limited = [], {metric for c in config.limits for metric in c.quantity.signatures}
-    for quantity in config.quantities:
-        means, sems = np.reshape([*map(quantity.of, outcomes)], (-1, 2)).T
-        means[np.isinf(sems)] = math.nan  # a bound cannot be too good to believe
-        is_limited = not limited.isdisjoint(quantity.signatures)
-        fates = outliers(
-            -quantity.sign * means, np.array(settings), sems == 0, is_limited=is_limited
-        )
-        found += [Outlier(run, quantity, means[run], fate) for run, fate in fates.items()]
-    return found

@@ -17,7 +17,7 @@ from ax_priorbo.engine.outcomes.outliers import ordinary_range
 from ax_priorbo.engine.record.cube import Cube
 from ax_priorbo.engine.record.formula_predictor import FormulaPredictor
 from ax_priorbo.engine.record.objectives import Quantity
-from ax_priorbo.engine.record.record import Results
+from ax_priorbo.engine.record.results import Results
 from ax_priorbo.engine.record.simulated import Simulated
 from ax_priorbo.engine.record.trials import Outcome
 from ax_priorbo.engine.surrogates.feasibility import Feasibility
