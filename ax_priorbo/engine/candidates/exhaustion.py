@@ -35,6 +35,8 @@ def nothing_left(
         return SpaceExhaustedError(f"{said}. Call `recommend`, or lower `safety` with `revise`.")
     if names:
         said += f": {names} has no result, and no simulations that agree on a safe setting"
+    else:
+        said += ", since no result so far is far enough inside them"
     return SpaceExhaustedError(
         f"{said}. Attach a trial that you know to be well within the limits, and complete it "
         "with all its metrics."

@@ -140,7 +140,7 @@ def test_a_start_on_the_limit_is_run_again_and_then_left():
 def test_a_study_with_no_safe_result_gets_a_remedy():
     client = new_client(limits=LIMIT, safety=0.95)
     attach(client, 1.0, 15.0, heated(1.0, 15.0))
-    with pytest.raises(SearchSpaceExhausted, match="Attach a trial"):
+    with pytest.raises(SearchSpaceExhausted, match=r"no result so far.*Attach a trial"):
         run(client, 3, heated)
 
 
