@@ -81,6 +81,10 @@ def judged(
 class TradeOff(Run):
     """A study from the baseline, whose front is looked at after every few trials."""
 
+    def path(self, folder: Path) -> Path:
+        """Where this study is kept: apart from the servo's studies of one objective."""
+        return super().path(folder / "fronts")
+
     def is_done(self, folder: Path) -> bool:
         """Whether the folder has this study."""
         return self.path(folder).exists()

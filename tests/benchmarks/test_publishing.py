@@ -34,6 +34,13 @@ def test_the_committed_results_have_every_run_of_their_suite(name):
     assert set(results.itertuples(index=False, name=None)) == runs
 
 
+def test_suites_that_share_a_folder_do_not_take_each_others_runs(tmp_path):
+    kinds = {}
+    for suite in (suite for suite in SUITES.values() if not suite.timed):
+        for run in suite.runs:
+            assert kinds.setdefault(run.path(tmp_path), type(run)) is type(run), run
+
+
 def test_publishing_replaces_a_table_and_leaves_the_prose(tmp_path, monkeypatch):
     def two_tables(results):
         return f"| rows |\n| {len(results)} |\n\n| sum |\n| {results['x'].sum()} |\n"
