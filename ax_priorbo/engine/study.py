@@ -96,10 +96,8 @@ class Study:
             options, config = self.options, self.record.config
             sources = options.simulations if options.method.uses_simulations else {}
             runs = self.record.results.for_sources()
-            adapts = options.model.kind.is_adaptive
-            scope = StudyScope(
-                self.record.space, config, options.plant.drift, adapts, self._is_past
-            )
+            drifts, adapts = options.plant.drift, options.model.kind.is_adaptive
+            scope = StudyScope(self.record.space, config, drifts, adapts, self._is_past)
             with as_invalid_source():
                 sources = {name: source.given(runs, scope) for name, source in sources.items()}
             predictors = predictors_for(sources, self.record.space, config, self._warning)
