@@ -234,13 +234,13 @@ def test_run_trials_drives_the_strategy(simulations):
 
 def test_a_suggestion_screens_the_results_once_and_shares_its_fit(simulations, monkeypatch):
     client, calls = attach_random(new_client(simulations), 6), []
-    for module, name in [(trial_record, "_outliers"), (local_gain, "fit_contenders")]:
+    for module, name in [(trial_record, "screened"), (local_gain, "fit_contenders")]:
         spy = partial(
             lambda f, *a, **k: (calls.append(f.__name__), f(*a, **k))[1], getattr(module, name)
         )
         monkeypatch.setattr(module, name, spy)
     setting = suggest(client)
-    assert calls == ["_outliers", "fit_contenders"]
+    assert calls == ["screened", "fit_contenders"]
     mean = client.predict([setting])[0]["cost"][0]
     suggest(client)
     assert calls.count("fit_contenders") == 1
