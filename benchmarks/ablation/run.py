@@ -35,7 +35,7 @@ class Ablation(Run):
             for name, value in (
                 {} if self.method == ALL_RULES else RULES[self.method].without
             ).items():
-                stack.enter_context(patch(f"ax_priorbo.engine.{name}", value))
+                stack.enter_context(patch(f"ax_priorbo.{name}", value))
             seed = _OWN_SEEDS + self.seed
             return pd.DataFrame([_studied(problems.make(self.problem, seed, data), seed)])
 
