@@ -31,8 +31,10 @@ def _ranks(means: pd.DataFrame) -> pd.DataFrame:
 
 
 def _against_best_peer(means: pd.DataFrame) -> str:
-    best = means.drop(columns=list(_NOT_A_PEER), errors="ignore").mean().idxmin()
-    gaps = means[OURS] - means[best]
+    peers = means.drop(columns=list(_NOT_A_PEER), errors="ignore")
+    if OURS not in means or peers.empty:  # --methods has left out one side
+        return ""
+    gaps = means[OURS] - means[peers.mean().idxmin()]
     if len(gaps) == 1:
         return f"{gaps.mean():.1f}"
     # With so few seeds, a bootstrap interval would be far too narrow.

@@ -94,6 +94,12 @@ def test_the_league_ranks_by_regret_after_the_starts():
     assert f"| toy | 20.0 | 31.7 | 36.7 | -16.7 ({100 * low:.1f} to {100 * high:.1f}) |" in text
 
 
+@pytest.mark.parametrize("method", ["auto", "rival"])
+def test_one_method_alone_is_compared_with_none(method):
+    run = {"problem": "toy", "method": method, "seed": 0, "accuracy": 0.75}
+    assert "| toy | 25.0 |  |" in league.summary(pd.DataFrame([run] * league.SUGGESTIONS))
+
+
 def test_every_problem_has_the_starts_that_the_league_expects():
     runs = {run.problem: run for run in SUITES["peers"].runs}
     for name in runs.keys() - {*problems.MEASURED, "heliostat"}:  # which need data, or are slow
