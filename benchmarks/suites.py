@@ -73,11 +73,11 @@ def _grid(
     return [kind(*cell, evaluations) for cell in product(problems, methods, range(seeds))]
 
 
-def _league(methods: Sequence[str], problems: Iterable[str]) -> Suite:
+def _league(methods: Sequence[str], problems: Iterable[str], seeds: int = 5) -> Suite:
     runs = [
         run
         for problem in problems
-        for run in _grid([problem], methods, 5, _STARTS[problem] + league.SUGGESTIONS)
+        for run in _grid([problem], methods, seeds, _STARTS[problem] + league.SUGGESTIONS)
     ]
     return Suite(runs=runs, summary=league.summary, plot=league.plot)
 
@@ -270,6 +270,7 @@ SUITES = {
         ),
     ),
     "peers": _league(["auto", *PEERS], _FOR_SLOW_PEERS),
+    "transfer": _league(["auto", "rgpe", "optima-first", STOCK_AX], _STARTS, seeds=2),
     "baselines": _league(["auto", "plain", STOCK_AX, "optima-first", "mean-ranking"], _STARTS),
     "measured": Suite(
         runs=[
