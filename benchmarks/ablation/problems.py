@@ -13,10 +13,12 @@ from ax.api.types import TParameterization
 from benchmarks.controllers import cases
 from benchmarks.controllers.cases import Case
 from benchmarks.methods import SAFETY
+from benchmarks.peers.tables import best_first
 from benchmarks.problems.problem import Problem, floats
 
 GROUPS = {
     "cliffs": ("cartpole-ideal", "pid-ideal", "motor-ideal", "motor-bracket"),
+    "a rash start": ("cartpole-rash", "pid-rash", "motor-rash"),
     "no tables": ("cartpole-alone", "pid-alone"),
     "limits": ("pid-limit", "motor-limit"),
     "near a limit": ("bowl-limit", "bowl-kinked"),
@@ -52,6 +54,10 @@ def make(name: str, seed: int, data: Path | None) -> Quick:
     if kind == "alone":
         case = cases.make(f"{plant}-ideal", seed, data)
         return Quick(replace(case, problem=replace(case.problem, simulations=list)), 20)
+    if kind == "rash":  # the engineer first tries the two best rows of the idealised table
+        case = cases.make(f"{plant}-ideal", seed, data)
+        starts = best_first(case.problem)[0][case.problem.names][:2].to_dict("records")
+        return Quick(replace(case, problem=replace(case.problem, starts=starts)), 12)
     options = {"safety": SAFETY} if kind == "limit" else {}
     return Quick(cases.make(name, seed, data), 12, options)
 

@@ -45,7 +45,7 @@ RULES = {
         {"engine.candidates.initial_design._robust": lambda worth, _: worth},
     ),
     "jump": Rule(
-        "the jump from crashes", ["cliffs"], {"engine.candidates.generator._MOST_ESCAPES": 0}
+        "the jump from crashes", ["a rash start"], {"engine.candidates.generator._MOST_ESCAPES": 0}
     ),
     "aversion": Rule(
         "more than a probability against failing",
