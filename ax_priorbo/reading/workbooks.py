@@ -19,7 +19,8 @@ def sheet_grid(file: IO[bytes], path: Path, name: str | None, notes: Notes) -> t
     try:
         with CalamineWorkbook.from_filelike(file) as book:
             names = book.sheet_names
-            sheets = [book.get_sheet_by_name(n) for n in names if name in (None, n)]
+            wanted = [n for n in names if name in (None, n)]
+            sheets = [book.get_sheet_by_name(n, load_merged_cells=False) for n in wanted]
     except CalamineError as error:
         raise ValueError(
             f"{path} cannot be read as a spreadsheet ({error}). Save it again as .xlsx, without a "
